@@ -44,6 +44,7 @@ from .plotting.widgets import explore as explore
 from .readers.reader import read_cases as read_cases
 from .readers.reader import read_regions as read_regions
 from .readers.reading_log import how_read as how_read
+from .readers.tables import read_table as read_table
 from .results.forecast import Forecast as Forecast
 from .results.result import Result as Result
 from .results.saving import save_results as save_results
