@@ -11,8 +11,8 @@ from epikit.arguments import did_you_mean, year_first
 from epikit.cases.countries import country_key
 from epikit.cases.table import case_table, named
 from epikit.cases.triangle import triangle
-from epikit.datasets.downloads import fetch_set
-from epikit.errors import DataError
+from epikit.datasets.downloads import fetch, fetch_set, sources
+from epikit.errors import DataError, DataUnavailable, warn
 from epikit.resources import DATA
 
 _PUPILS = 763
@@ -99,7 +99,7 @@ def german_triangle(today: Any = None) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        A row a week, dated by its Sunday, and a column a delay: 0, 7, 14, 21 and 28 days.
+        A row a week, dated by its Sunday, and a column a delay: 0, 7, 14 and so on to 70 days.
 
     Raises
     ------
@@ -112,9 +112,9 @@ def german_triangle(today: Any = None) -> pd.DataFrame:
     >>> if ek.datasets.available("respinow"):
     ...     now = ek.nowcast(ek.datasets.german_triangle("2025-01-26"))
     """
-    (path,) = fetch_set("respinow").values()
-    rows = pd.read_csv(path, index_col="date", parse_dates=True).query("age_group == '00+'")
-    cells = rows.filter(like="value_").to_numpy()
+    rows = pd.read_csv(_german_file(), index_col="date", parse_dates=True)
+    rows = rows.query("age_group == '00+'")
+    cells = rows.filter(regex=r"value_\d+w").to_numpy()  # what came later still has no date
     weeks, late = np.nonzero(~np.isnan(cells))
     events = rows.index[weeks]
     reports = events + pd.to_timedelta(7 * late, "D")
@@ -122,3 +122,17 @@ def german_triangle(today: Any = None) -> pd.DataFrame:
         asked = min(pd.Timestamp(year_first("today", today)), reports.max())
         today = pd.offsets.Week(weekday=6).rollback(asked)
     return triangle(events, reports, cells[weeks, late], today)
+
+
+def _german_file() -> Path:
+    """Return the file of the reports as they came or, failing that, the one that is at hand."""
+    folded, as_it_stood = (source for source in sources() if source.set == "respinow")
+    try:
+        return fetch(as_it_stood)
+    except DataUnavailable as reason:
+        path = fetch(folded)
+        warn(
+            "This triangle has later corrections folded into its first five weeks, so past dates "
+            f"are not quite as they stood. The reason: {reason}"
+        )
+        return path

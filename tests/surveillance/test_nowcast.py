@@ -80,9 +80,9 @@ def test_intervals_cover_simulated_totals():
 @pytest.mark.download("respinow")
 def test_german_admissions_are_corrected():
     whole = ek.datasets.german_triangle()
-    assert whole.iloc[0].tolist() == [21296, 3148, 800, 252, 248] and whole.iloc[-1].count() == 1
+    assert whole.iloc[0, [0, 6]].tolist() == [21296, -111] and whole.iloc[-1].count() == 1
     final, rows = whole.sum(axis=1), []
-    for today in whole.index[100:-4:3]:
+    for today in whole.index[100:-10:3]:
         now = ek.nowcast(ek.datasets.german_triangle(today))
         limits = now.quantiles(LEVELS).to_numpy()[-3:]
         truth, so_far = final[:today].to_numpy()[-3:], now.reported.to_numpy()[-3:]
