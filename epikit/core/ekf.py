@@ -35,6 +35,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epikit.core.compiling import compiled, inlined
+from epikit.core.matrices import (
+    add_diagonal,
+    add_scaled,
+    copy,
+    dot,
+    joseph,
+    multiply,
+    multiply_by_transpose,
+    scale,
+    times_vector,
+)
 
 STATES, MEASURED, RC = 6, 5, 5  # how many there are, and the position of Rc
 STEPS_A_DAY = 100
@@ -235,90 +246,3 @@ def scenario_rt(rt: NDArray, target: float, shocks: NDArray) -> NDArray:
     done = np.minimum((np.arange(len(shocks)) + 0.5) / _RAMP_DAYS, 1)  # of the ramp, at each noon
     line = start * (1 - done) + end * done
     return np.maximum(line[:, None] + shocks * _NOISE_A_STEP / np.sqrt(STEPS_A_DAY), 0)
-
-
-# Matrix helpers. NumPy's own would make a new array for each answer.
-
-
-@inlined
-def dot(u: NDArray, v: NDArray) -> float:
-    """Return uᵀ v."""
-    total = 0.0
-    for i in range(len(v)):
-        total += u[i] * v[i]
-    return total
-
-
-@inlined
-def copy(v: NDArray, out: NDArray) -> None:
-    """Write v."""
-    for i in range(len(v)):
-        out[i] = v[i]
-
-
-@inlined
-def scale(v: NDArray, factor: float, out: NDArray) -> None:
-    """Write factor × v."""
-    for i in range(len(v)):
-        out[i] = factor * v[i]
-
-
-@inlined
-def add_scaled(x: NDArray, factor: float, v: NDArray) -> None:
-    """Add factor × v to x."""
-    for i in range(len(v)):
-        x[i] += factor * v[i]
-
-
-@inlined
-def add_diagonal(A: NDArray, diagonal: NDArray) -> None:
-    """Add a diagonal matrix to A."""
-    for i in range(len(A)):
-        A[i, i] += diagonal[i]
-
-
-@inlined
-def times_vector(A: NDArray, v: NDArray, out: NDArray) -> None:
-    """Write A v, for a symmetric A. The zeros of v cost nothing."""
-    for i in range(len(out)):
-        out[i] = 0.0
-    for j in range(len(out)):
-        if v[j] != 0:
-            for i in range(len(out)):
-                out[i] += v[j] * A[j, i]
-
-
-@inlined
-def multiply(A: tuple, B: NDArray, out: NDArray) -> None:
-    """Write A B, where A is given by its rows."""
-    for j in range(len(A)):
-        for i in range(len(A)):
-            row = A[i]
-            total = 0.0
-            for k in range(len(A)):
-                total += row[k] * B[k, j]
-            out[i, j] = total
-
-
-@inlined
-def multiply_by_transpose(A: NDArray, B: tuple, out: NDArray) -> None:
-    """Write A Bᵀ, where B is given by its rows and the answer is symmetric."""
-    for j in range(len(B)):
-        row = B[j]
-        for i in range(j, len(B)):
-            total = 0.0
-            for k in range(len(B)):
-                total += A[i, k] * row[k]
-            out[i, j] = out[j, i] = total
-
-
-@inlined
-def joseph(P: NDArray, K: NDArray, PHt: NDArray, HPHt: float, R: float) -> None:
-    """Set P to (I − K H) P (I − K H)ᵀ + K R Kᵀ, Joseph's form.
-
-    It equals P − K H P, but stays a covariance in spite of rounding.
-    """
-    for i in range(len(K)):
-        rounding = K[i] * R - (PHt[i] - K[i] * HPHt)  # zero in exact arithmetic
-        for j in range(i + 1):
-            P[i, j] = P[j, i] = P[i, j] - K[i] * PHt[j] + rounding * K[j]
