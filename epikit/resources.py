@@ -9,6 +9,5 @@ DATA = _PACKAGE.parent / "data" if IN_CHECKOUT else _PACKAGE / "_data"
 NOTEBOOKS = _PACKAGE.parent / "notebooks" if IN_CHECKOUT else _PACKAGE / "_notebooks"
 DOCS = _PACKAGE.parent / "docs" if IN_CHECKOUT else _PACKAGE / "_docs"
 GLOSSARY = NOTEBOOKS / "glossary.md"
-ASSIGNMENTS = NOTEBOOKS / "assignments"  # for teachers: only `export --assignments` reads it
 CORE = _PACKAGE / "core"  # the lessons link to its files
 LAB_SETTINGS = _PACKAGE / "lab_settings"  # no news pop-up, and code that wraps on a projector

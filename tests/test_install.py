@@ -97,7 +97,12 @@ def test_lab_and_export_work_from_the_wheel(run, serve, tmp_path):
         "templates",
         *(path.name for path in lessons.notebooks()),
     }
-    run(run.scripts / "epikit", "export", "course", "--assignments", "--seed=1", "--lessons", "1")
+    assert [p for p in packages.rglob("*.ipynb") if b"BEGIN SOLUTION" in p.read_bytes()] == []
+    assignments = [run.scripts / "epikit", "export", tmp_path / "course", "--assignments"]
+    assignments += ["--seed=1", "--lessons", "1"]
+    away = subprocess.run(assignments, cwd=tmp_path, capture_output=True, text=True)
+    assert away.returncode == 1 and "Clone its repository" in away.stderr
+    subprocess.run(assignments, cwd=ROOT, check=True)
     assert (tmp_path / "course" / "source" / "01_sird_ols_r0" / "outbreak.csv").exists()
     show = "from epikit.course import site, lessons\n"
     show += "print(ascii(site._text_pages([lessons.find(0)], '')))"

@@ -1,7 +1,8 @@
 """Write the assignments as an nbgrader course folder, with data that the teacher's seed sets.
 
-The notebooks in notebooks/assignments/ are in nbgrader's own format, with their solutions and
-hidden tests. Each lacks only its outbreak and that outbreak's truth, which are filled in here.
+The notebooks in a clone's assignments/ are in nbgrader's own format, with their solutions and
+hidden tests, so no wheel holds them. Each lacks only its outbreak and that outbreak's truth, which
+are filled in here.
 """
 
 import re
@@ -16,9 +17,20 @@ from nbformat import NotebookNode
 from epikit.course import lessons
 from epikit.course.copies import as_bytes, create
 from epikit.errors import DataError
-from epikit.resources import ASSIGNMENTS
+from epikit.resources import NOTEBOOKS
 
 CONFIG = "nbgrader_config.py"
+
+
+def originals() -> Path:
+    """Return assignments/ of the clone that is the current folder, or from which epikit runs."""
+    for clone in Path.cwd(), NOTEBOOKS.parent:
+        if (clone / "start.py").exists() and (clone / "assignments" / "outbreaks.py").exists():
+            return clone / "assignments"
+    raise DataError(
+        "The assignments hold their model answers, so they are not installed with epikit. Clone "
+        "its repository, and run this command in the clone's top folder, beside assignments/."
+    )
 
 
 def write_course(folder: Path, chosen: Sequence[Path], seed: int) -> dict[Path, bool]:
@@ -29,10 +41,10 @@ def write_course(folder: Path, chosen: Sequence[Path], seed: int) -> dict[Path, 
     """
     if seed < 0:
         raise DataError(f"The seed must be a whole number, 0 or more; got {seed}.")
-    names = [lesson.stem for lesson in chosen if (ASSIGNMENTS / lesson.name).exists()]
+    names = [lesson.stem for lesson in chosen if (originals() / lesson.name).exists()]
     if not names:
         raise DataError("Only the papers' lessons have assignments. Choose among lessons 1 to 5.")
-    written = {folder / CONFIG: create(folder / CONFIG, (ASSIGNMENTS / CONFIG).read_bytes())}
+    written = {folder / CONFIG: create(folder / CONFIG, (originals() / CONFIG).read_bytes())}
     for name in names:
         place = folder / "source" / name
         written[place] = not place.exists()
@@ -47,13 +59,13 @@ def write_course(folder: Path, chosen: Sequence[Path], seed: int) -> dict[Path, 
 def outbreak(name: str, seed: int) -> tuple[pd.DataFrame, dict[str, float]]:
     """Simulate the outbreak of an assignment such as "04_ekf_rt". Return its reports and truth."""
     number, _, method = name.partition("_")
-    simulate = runpy.run_path(str(ASSIGNMENTS / "outbreaks.py"))[method]
+    simulate = runpy.run_path(str(originals() / "outbreaks.py"))[method]
     return simulate(np.random.default_rng([int(number), seed]))
 
 
 def with_truth(name: str, truth: Mapping[str, float]) -> NotebookNode:
     """Read an assignment, with the true values in place of names such as TRUE_GAMMA."""
-    notebook = lessons.read(ASSIGNMENTS / f"{name}.ipynb")
+    notebook = lessons.read(originals() / f"{name}.ipynb")
     for cell in notebook.cells:
         cell.source = re.sub(r"\bTRUE_(\w+)", lambda m: f"{truth[m[1].lower()]:.6g}", cell.source)
     return notebook

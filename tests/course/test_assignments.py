@@ -1,5 +1,6 @@
 import os
 import re
+import shutil
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -13,8 +14,8 @@ import epikit as ek
 from benchmarks.marking import ANALYSIS_MISTAKES, answers, cells, exported, failed
 from epikit.cli import main
 from epikit.course import lessons
-from epikit.course.assignments import outbreak
-from epikit.resources import ASSIGNMENTS
+from epikit.course.assignments import originals, outbreak
+from epikit.resources import NOTEBOOKS
 
 SEED = 730_519_846_207
 NAMES = [lessons.find(number).stem for number in range(1, 6)]
@@ -102,9 +103,23 @@ def test_what_cannot_be_exported_is_explained(tmp_path, capsys):
     assert files(tmp_path) == {}
 
 
-def test_no_list_of_lessons_holds_an_assignment():
-    assert sorted(path.stem for path in ASSIGNMENTS.glob("*.ipynb")) == NAMES
-    assert ASSIGNMENTS not in {path.parent for path in lessons.with_companions(lessons.notebooks())}
+def test_the_notebooks_folder_holds_no_model_answer():
+    assert sorted(path.stem for path in originals().glob("*.ipynb")) == NAMES
+    assert [p for p in NOTEBOOKS.rglob("*.ipynb") if b"BEGIN SOLUTION" in p.read_bytes()] == []
+
+
+def test_an_installed_kit_takes_the_assignments_from_the_clone(tmp_path, monkeypatch, capsys):
+    clone = tmp_path / "clone"
+    shutil.copytree(originals(), clone / "assignments")
+    (clone / "start.py").touch()
+    (clone / "assignments" / "nbgrader_config.py").write_text("# the teacher's")
+    monkeypatch.setattr("epikit.course.assignments.NOTEBOOKS", tmp_path / "epikit" / "_notebooks")
+    monkeypatch.chdir(tmp_path)
+    assert export("course") == 1 and "Clone its repository" in capsys.readouterr().err
+    assert not (tmp_path / "course").exists()
+    monkeypatch.chdir(clone)
+    assert export("course", "--lessons", "1") == 0
+    assert files(clone / "course")["nbgrader_config.py"] == b"# the teacher's"
 
 
 @pytest.fixture
