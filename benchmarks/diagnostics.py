@@ -1,6 +1,6 @@
 """How often `fit_model` warns of a wrong model, and how often of a right one.
 
-The curves are solved here by SciPy, and the stochastic outbreaks come from `coverage`, so neither
+The curves are solved here by SciPy, and the stochastic outbreaks come from `gillespie`, so neither
 shares code with the fits.
 """
 
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 
 import epikit as ek
-from benchmarks import coverage
+from benchmarks import gillespie
 from benchmarks.timing import print_table
 
 SIMULATIONS, FIRST_SEED = 200, 50_000  # the checks were designed on seeds below 1,000
@@ -152,21 +152,21 @@ def _wrong_rows() -> Iterator[list[str]]:
 
 
 def _right_rows() -> Iterator[list[str]]:
-    for objective in coverage.OBJECTIVES:
+    for objective in gillespie.OBJECTIVES:
         yield ["all in turn", objective, *_shares(_in_turn(RIGHT.values(), objective))]
     for name, trial in RIGHT.items():
         yield [name, "squares", *_shares(_in_turn([trial], "squares"))]
 
 
 def _stochastic_rows() -> Iterator[list[str]]:
-    each = SIMULATIONS // len(coverage.SETTINGS)
+    each = SIMULATIONS // len(gillespie.SETTINGS)
     outbreaks = [
         (setting, cases)
-        for setting in coverage.SETTINGS.values()
-        for _, cases in islice(coverage.outbreaks(setting, FIRST_SEED), each)
+        for setting in gillespie.SETTINGS.values()
+        for _, cases in islice(gillespie.outbreaks(setting, FIRST_SEED), each)
     ]
-    for objective in coverage.OBJECTIVES:
-        yield [objective, *_shares(coverage.fit(*outbreak, objective) for outbreak in outbreaks)]
+    for objective in gillespie.OBJECTIVES:
+        yield [objective, *_shares(gillespie.fit(*outbreak, objective) for outbreak in outbreaks)]
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import epikit as ek
-from benchmarks import coverage
+from benchmarks import gillespie
 
 OBJECTIVES = pytest.mark.parametrize("objective", ["squares", "counts", "chance"])
 TOWN, RATES, GUESS = (
@@ -18,7 +18,7 @@ TOWN, RATES, GUESS = (
     {"beta": 0.5, "gamma": 0.2},
 )
 WAVE = ek.SIR.simulate_cases(TOWN, RATES, 120)
-FULL, THINNED, WEEKLY, SCHOOL = coverage.SETTINGS.values()
+FULL, THINNED, WEEKLY, SCHOOL = gillespie.SETTINGS.values()
 
 
 def fit(cases, objective="squares", guess=GUESS, model=ek.SIR, initial=TOWN, **options):
@@ -34,7 +34,7 @@ def holds(result, name, truth):
 
 
 def outbreaks(setting, count):
-    return [cases for _, cases in islice(coverage.outbreaks(setting, first_seed=0), count)]
+    return [cases for _, cases in islice(gillespie.outbreaks(setting, first_seed=0), count)]
 
 
 def table(**columns):
@@ -168,7 +168,7 @@ def test_days_without_a_report_belong_to_the_next_in_a_likelihood(kind):
 def test_spreading_weeks_over_their_days_tells_a_likelihood_nothing_new():
     weeks = outbreaks(replace(FULL, every=7), 1)[0]
     spread = ek.repair_cases(weeks).loc[weeks.index[0] :]
-    before, after = (coverage.fit(FULL, cases, "chance") for cases in (weeks, spread))
+    before, after = (gillespie.fit(FULL, cases, "chance") for cases in (weeks, spread))
     assert np.allclose(after.summary(), before.summary(), rtol=1e-3, equal_nan=True)
     assert after.warnings == before.warnings
     assert after.fitted["new_cases"].max() == pytest.approx(spread["new_cases"].max(), rel=0.3)
@@ -223,9 +223,9 @@ def test_a_bound_is_kept_and_reported():
 
 def test_intervals_span_a_second_optimum():
     everything = replace(THINNED, guess={**THINNED.guess, "gamma": 0.1})
-    cases = next(coverage.outbreaks(everything, first_seed=310))[1]  # γ = 0.01 is the likelier
+    cases = next(gillespie.outbreaks(everything, first_seed=310))[1]  # γ = 0.01 is the likelier
     with pytest.warns(ek.FitWarning, match="quite different fit"):
-        result = coverage.fit(everything, cases, "chance")
+        result = gillespie.fit(everything, cases, "chance")
     assert estimates(result, "gamma")[0] < 0.05 and holds(result, "gamma", 0.2)
 
 
@@ -253,18 +253,18 @@ ONE_RATE = replace(FULL, columns=["new_cases"], guess={"beta": 0.6}, days=60)
 def test_with_chance_the_intervals_hold_and_those_of_squares_do_not(setting):
     tables, held, error = outbreaks(setting, 30), {}, {}
     for objective in "squares", "chance":
-        results = [coverage.fit(setting, cases, objective) for cases in tables]
+        results = [gillespie.fit(setting, cases, objective) for cases in tables]
         held[objective] = sum(holds(r, "beta", setting.truth["beta"]) for r in results)
         error[objective] = np.std([estimates(r, "beta") for r in results])
     assert held["chance"] >= 26 and held["squares"] <= 18  # of 30
     assert error["chance"] < 0.7 * error["squares"]
-    assert "objective='chance'" in coverage.fit(setting, tables[0], "squares").intervals
+    assert "objective='chance'" in gillespie.fit(setting, tables[0], "squares").intervals
 
 
 def test_forecasts_with_chance_hold():
     held, ratios = 0, []
     for cases in outbreaks(ONE_RATE, 20):
-        forecast = coverage.fit(ONE_RATE, cases.iloc[:21], "chance").forecast(14)
+        forecast = gillespie.fit(ONE_RATE, cases.iloc[:21], "chance").forecast(14)
         low, high = forecast.quantiles("confirmed", [0.025, 0.975]).iloc[-1]
         held += low <= cases["confirmed"].iloc[34] <= high
         ratios.append(high / low)

@@ -1,0 +1,36 @@
+"""The rows of `fit_model` in the coverage table: SIR outbreaks with an R0 of 2."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import epikit as ek
+from benchmarks.settings import TOWN, Setting, report, simulate
+
+BETA, GAMMA, INFECTIOUS = 0.4, 0.2, 10
+
+
+def outbreak(setting: Setting, rng: np.random.Generator, **rates: Any) -> tuple[Any, dict]:
+    """Return the case table of a whole wave, and the true state on its first day."""
+    start = {"S": setting.population - INFECTIOUS, "I": INFECTIOUS}
+    days = 84 if setting.population == TOWN else 119
+    path = simulate(start, days, rng, **{"beta": BETA, "gamma": GAMMA} | rates)
+    cases = report(path, setting, rng)
+    return cases, path.loc[cases.index[0], ["S", "I", "R"]].to_dict()
+
+
+def r0(
+    setting: Setting, rng: np.random.Generator, columns: Any = slice(None), **options: Any
+) -> tuple[float, float, float]:
+    """Fit both rates, to the whole table or to one that has only some columns."""
+    cases, initial = outbreak(setting, rng)
+    guess = {"beta": 0.6, "gamma": 0.1}
+    result = ek.fit_model(ek.SIR, cases.loc[:, columns], initial=initial, guess=guess, **options)
+    return BETA / GAMMA, *result.summary().loc["r0", ["low", "high"]]
+
+
+METHODS = {
+    "`fit_model`, cases and recoveries": r0,
+    "`fit_model`, cases alone": partial(r0, columns=["confirmed"]),
+}
