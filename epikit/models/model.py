@@ -26,11 +26,12 @@ from epikit.models.next_generation import (
     warn_of_empty_kinds,
 )
 from epikit.models.rates import NODES, Rates, cut_into_pieces, nodes_of
-from epikit.models.simulation import BEYOND_ANY_NUMBER, Runs, run, run_stochastic, suitable_step
+from epikit.models.simulation import BEYOND_ANY_NUMBER, Runs, run, run_events, run_stochastic
 from epikit.plotting.html_tables import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from numpy.typing import NDArray
 
 
 class Model:
@@ -185,7 +186,7 @@ class Model:
         days: int,
         *,
         runs: int = 1,
-        step: float = 0.1,
+        step: float | None = None,
         seed: int | None = 0,
     ) -> pd.DataFrame:
         """Run the model with whole people, who move at random: a stochastic simulation.
@@ -196,10 +197,12 @@ class Model:
             As in `simulate`.
         runs : int
             How many independent outbreaks, up to what fits in 2 GB.
-        step : float
-            Days. In each step a person takes a flow with probability rate × step. Inflows are
-            Poisson, and a transition of so many people a day is only rounded. A step of 0.1
-            is shortened for an infection rate above 1 a day or a transition rate above 2.
+        step : float, optional
+            By default people move one by one while events are few, and otherwise in short leaps
+            that keep the mean and the variance. 0 is exact throughout (Gillespie's algorithm),
+            and takes time in proportion to the events. A step of so many days is a discrete-time
+            model, in which a person takes a flow with probability rate × step; it grows more
+            slowly than the equations. A transition of so many people a day is only rounded.
         seed : int, optional
             The same seed gives the same outbreaks.
 
@@ -356,9 +359,7 @@ class Model:
         self, initial: Mapping[str, Any], rates: Rates, days: int, euler_step: float | None
     ) -> Runs:
         days = self._checked_days(initial, rates, days)
-        times = cut_into_pieces(self.network, rates, days)
-        if len(times) > days + 1:
-            check_rates(self.network, rates, nodes_of(times[:-1], times[1:]).ravel())
+        times = self._pieces(rates, days)
         runs = run(self.network, initial, rates, days, euler_step, times=times)
         if np.any(runs.states < -1e-9 * runs.states[0].sum()):
             raise DataError(
@@ -381,9 +382,16 @@ class Model:
         days, rng = self._checked_days(initial, rates, days), random_generator(seed)
         if any(people % 1 for people in given_by_group(self.network, initial).values()):
             raise DataError("A stochastic run moves whole people. Round the starting counts.")
-        if step is None or step == 0.1:
-            step = suitable_step(self.network, initial, rates, days)
+        if step is None or step == 0:
+            times, exact = self._pieces(rates, days), step == 0
+            return run_events(self.network, initial, rates, times, count=runs, exact=exact, rng=rng)
         return run_stochastic(self.network, initial, rates, days, count=runs, step=step, rng=rng)
+
+    def _pieces(self, rates: Rates, days: int) -> NDArray:
+        times = cut_into_pieces(self.network, rates, days)
+        if len(times) > days + 1:
+            check_rates(self.network, rates, nodes_of(times[:-1], times[1:]).ravel())
+        return times
 
     def _checked_days(self, initial: Mapping[str, Any], rates: Rates, days: int) -> int:
         days = whole_number("days", days, at_most=MAX_DAYS)

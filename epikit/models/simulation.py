@@ -155,22 +155,46 @@ def _rate_tables(
         pieces = max(1, _RATES_AT_ONCE // table[0].size)
 
 
-def suitable_step(
-    network: FlowNetwork, initial: Mapping[str, Any], rates: Rates, days: int
-) -> float:
-    """Return the step of a stochastic run, in days: 0.1, or less if the rates are fast.
+def run_events(
+    network: FlowNetwork,
+    initial: Mapping[str, Any],
+    rates: Rates,
+    times: NDArray,
+    *,
+    count: int,
+    exact: bool,
+    rng: np.random.Generator,
+) -> Runs:
+    """Run with whole people in continuous time, through the `times` of `cut_into_pieces`.
 
-    Steps of Δt slow a growth rate r by about r² Δt / 2, which this keeps under 0.05 a day up to an
-    infection rate of 20. They give no transition a probability above 0.2.
+    They move event by event or, unless the runs are to be `exact`, in leaps where they are many.
     """
-    by_term = term_rates(network, rates, (np.arange(days)[:, None] + NODES).ravel())
+    leaps = 0 if exact else _leaps_a_day(network, initial, rates, times)
+    runs = _start(network, state_by_group(network, initial, whole=True), int(times[-1]), count)
+    state = runs.states[0].copy()
+    for block, table in _rate_tables(network, rates, times, runs=1):
+        outcome = stochastic.events_and_leaps(
+            state, block, table, network.arrays, leaps, rng, runs.states, runs.moved
+        )
+        if outcome == stochastic.TOO_MANY:
+            raise DataError(BEYOND_ANY_NUMBER)
+    return runs
+
+
+def _leaps_a_day(
+    network: FlowNetwork, initial: Mapping[str, Any], rates: Rates, times: NDArray
+) -> int:
+    """Return 10, or more if the rates are fast.
+
+    Leaps of Δt slow a growth rate r by the fraction (r Δt)² / 6, which this keeps under 1 in 1,000.
+    """
+    by_term = term_rates(network, rates, nodes_of(times[:-1], times[1:]).ravel())
     highest = np.array([np.max(rate) for rate in by_term])
     highest[[network.is_shed(term) for term in network.terms]] = 0  # germs, not people
     state = _start(network, state_by_group(network, initial), days=0, count=1).states[0]
     per_head = 1 / np.maximum(network.arrays.pools @ state, 1)
     infection, transition = fastest_rates(highest[None, :, None], state, network.arrays, per_head)
-    steps = max(10, 10 * infection * min(infection, 20), 5 * transition)
-    return 1 / min(np.ceil(steps - 1e-6), _MOST_STEPS)
+    return int(min(np.ceil(max(10, 15 * infection, 8 * transition) - 1e-6), _MOST_STEPS))
 
 
 def run_stochastic(

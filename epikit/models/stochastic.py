@@ -1,4 +1,15 @@
-"""Whole people who move at random: a chain of binomial draws, in short steps."""
+"""Whole people who move at random. With a(x) the people a day on a flow, there are three ways.
+
+Events      Each flow has a clock that is wound to an exponential random number, and runs down at
+            the speed a(x). When one runs out, one person moves. This is exact: it is Gillespie's
+            algorithm, in the form of the next reaction method.
+Leaps       Where events come thick and fast, a step Δt moves many people, in two halves:
+            Poisson(a(x) Δt / 2) of them, which leads to x*, then Poisson((2 a(x*) - a(x)) Δt / 2).
+            The second half makes up for the lag of the first, so the errors in the mean and in the
+            variance are of order Δt². This is trapezoidal tau-leaping.
+Steps       In each step Δt a person takes a flow with probability rate × Δt. This chain binomial
+            is the stochastic form of Euler's method, and lags as that does, by an order of Δt.
+"""
 
 import math
 
@@ -7,12 +18,146 @@ from numpy.typing import NDArray
 
 from epikit.core.compiling import compiled, inlined
 from epikit.core.flows import OUTSIDE, FlowArrays, count_pools, move, write_flows
-from epikit.core.integrator import add, copy
+from epikit.core.integrator import add, copy, read_parabola
 
 DONE, STEP_TOO_LONG, TOO_MANY = 0, 1, 2
 _MOST_PEOPLE = 1e15  # beyond this, floating-point numbers no longer count single people
 _NEARLY_NORMAL = 50  # the mean count from which a skewed normal distribution serves
 COUNTLESS = 1e30  # trials, of which a binomial count is Poisson
+_FEW_EVENTS = 4  # in the time of a leap. Up to here, taking them one by one is no slower
+
+
+@compiled
+def events_and_leaps(
+    state: NDArray,
+    times: NDArray,
+    rates: NDArray,
+    net: FlowArrays,
+    leaps_a_day: int,
+    rng: np.random.Generator,
+    states: NDArray,
+    moved: NDArray,
+) -> int:
+    """Advance `state` as `integrate` does, but at random. With 0 leaps a day, that is exact.
+
+    Where a rate varies, its clock runs at the highest rate of the piece, and an event is then kept
+    with probability rate / highest. This is called thinning. The answer is DONE or TOO_MANY.
+    """
+    terms, varying = rates.shape[2], rates.shape[1] > 1
+    people, left = np.zeros((len(state), 1)), np.zeros((len(state), 1))  # of one run
+    rate, highest = np.zeros((terms, 1)), np.zeros((terms, 1))
+    flows, movers, clocks = np.zeros((terms, 1)), np.zeros((terms, 1)), np.zeros(terms)
+    per_head = np.ones((len(net.pools) + 1, 1))
+    for piece in range(len(times) - 1):
+        day, length = int(times[piece]), times[piece + 1] - times[piece]
+        nodes = rates[piece if len(rates) > 1 else 0]
+        _write_clock_rates(nodes, net, highest)
+        copy(highest, out=rate)
+        for run in range(state.shape[1]):
+            for c in range(len(state)):
+                people[c, 0] = state[c, run]
+            for f in range(terms):
+                clocks[f] = rng.random() if _is_rationed(net, f) else rng.standard_exponential()
+            count_pools(people, net, per_head)
+            t = 0.0
+            while t < length:
+                write_flows(people, highest, net, per_head, flows)
+                first, wait, events_a_day = _next_event(clocks, flows, people, net)
+                if leaps_a_day and events_a_day > _FEW_EVENTS * leaps_a_day:
+                    leaps = max(np.ceil((length - t) * leaps_a_day - 1e-6), 1.0)
+                    dt = (length - t) / leaps
+                    for half in range(2):
+                        if varying:
+                            read_parabola(nodes, (t + half * dt / 2) / length, rate)
+                        if half or varying:
+                            write_flows(people, rate, net, per_head, movers if half else flows)
+                        for f in range(terms):
+                            a_day = 2 * movers[f, 0] - flows[f, 0] if half else flows[f, 0]
+                            movers[f, 0] = max(a_day, 0.0) * dt / 2
+                            if not movers[f, 0] < _MOST_PEOPLE:
+                                return TOO_MANY
+                        _move_poisson(people, movers, left, net, rng)
+                        for f in range(terms):
+                            moved[day, f, run] += movers[f, 0]
+                        if net.pools_change:
+                            count_pools(people, net, per_head)
+                    t = t + dt if leaps > 1 else length
+                    continue
+
+                t += wait
+                if t >= length:
+                    break
+                for f in range(terms):
+                    clocks[f] -= wait * flows[f, 0]
+                clocks[first] = 1.0 if _is_rationed(net, first) else rng.standard_exponential()
+                if varying and not _is_rationed(net, first):
+                    read_parabola(nodes, t / length, rate)
+                    if rng.random() * highest[first, 0] >= rate[first, 0]:
+                        continue
+                _move_one(people, first, net)
+                moved[day, first, run] += 1
+                if net.pools_change:
+                    count_pools(people, net, per_head)
+            for c in range(len(state)):
+                state[c, run] = states[day + 1, c, run] = people[c, 0]
+    return DONE
+
+
+@inlined
+def _move_one(people: NDArray, f: int, net: FlowArrays) -> None:
+    """Move one person along a flow."""
+    if net.source[f] != OUTSIDE:
+        people[net.source[f], 0] -= 1
+    if net.target[f] != OUTSIDE:
+        people[net.target[f], 0] += 1
+
+
+@inlined
+def _move_poisson(
+    people: NDArray, movers: NDArray, left: NDArray, net: FlowArrays, rng: np.random.Generator
+) -> None:
+    """Replace the expected `movers` by Poisson counts, of those who are `left`, and move them."""
+    copy(people, out=left)
+    for f in range(len(movers)):
+        if movers[f, 0] > 0 and not _is_rationed(net, f):
+            movers[f, 0] = rng.poisson(movers[f, 0])
+            if net.source[f] != OUTSIDE:
+                movers[f, 0] = min(movers[f, 0], left[net.source[f], 0])
+                left[net.source[f], 0] -= movers[f, 0]
+    _ration(movers, left, net, rng)
+    move(people, movers, 1.0, net)
+
+
+@inlined
+def _is_rationed(net: FlowArrays, f: int) -> bool:
+    """Return whether a flow takes so many people a day: they move in turn, and not at random."""
+    return (net.source[f] != OUTSIDE) & (not net.per_person[f])
+
+
+@inlined
+def _write_clock_rates(nodes: NDArray, net: FlowArrays, out: NDArray) -> None:
+    """Write a rate that each flow's parabola never exceeds, or for a rationed flow its mean."""
+    for f in range(len(out)):
+        start, middle, end = nodes[0, f, 0], nodes[len(nodes) // 2, f, 0], nodes[-1, f, 0]
+        if _is_rationed(net, f):
+            out[f, 0] = (start + 4 * middle + end) / 6
+        else:
+            out[f, 0] = max(start, 2 * middle - (start + end) / 2, end)
+
+
+@inlined
+def _next_event(
+    clocks: NDArray, flows: NDArray, people: NDArray, net: FlowArrays
+) -> tuple[int, float, float]:
+    """Return the flow whose clock runs out first, the days until then, and the events a day."""
+    first, wait, events_a_day = 0, np.inf, 0.0
+    for f in range(len(clocks)):
+        if net.source[f] != OUTSIDE and people[net.source[f], 0] < 1:
+            flows[f, 0] = 0.0  # a rationed flow has nobody to take
+        events_a_day += flows[f, 0]
+        if flows[f, 0] > 0 and clocks[f] < wait * flows[f, 0]:
+            first, wait = f, clocks[f] / flows[f, 0]
+    return first, wait, events_a_day
 
 
 @compiled
@@ -25,7 +170,7 @@ def step_through(
     moved: NDArray,
     shared: bool,
 ) -> int:
-    """Advance `state`, writing each day's end to `states` and adding its movers to `moved`.
+    """Advance `state` in steps, writing each day's end to `states` and its movers to `moved`.
 
     `rates` is (days, steps a day, terms, runs or 1). The answer is DONE, or what went wrong.
     With `shared`, the random numbers that are used do not depend on the rates: see `binomial_at`.
