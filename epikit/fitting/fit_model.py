@@ -20,11 +20,12 @@ from epikit.fitting.fitted_columns import (
     unmatched,
     wanted_by_group,
 )
+from epikit.fitting.fitted_model import FittedModel, LikeliestModel
 from epikit.fitting.forward import ForwardModel, residuals_of
 from epikit.fitting.identifiability import unidentified
 from epikit.fitting.least_squares import Fit, least_squares, stops
 from epikit.fitting.maximum_likelihood import LikelihoodFit
-from epikit.fitting.model_result import FittedModel, LikelihoodResult
+from epikit.fitting.model_result import own_model_result
 from epikit.fitting.noise_models import OBJECTIVES
 from epikit.fitting.unknowns import Unknowns, read_unknowns
 from epikit.models.inputs import check_rates, state_warnings
@@ -33,6 +34,7 @@ from epikit.models.network import FlowNetwork
 from epikit.models.next_generation import infected_compartments, r0_warnings
 from epikit.models.rates import Rates
 from epikit.results.observed import Observed, as_they_stand
+from epikit.results.result import Result
 
 _UNDER_WAY = 0.02  # of the population: an outbreak that has infected so many has left some immune
 _EARLIEST_START = 1000  # days before the table; beyond that, the year is probably mistyped
@@ -50,7 +52,7 @@ def fit_model(
     objective: str = "squares",
     start: Any = None,
     seed: int | None = 0,
-) -> FittedModel:
+) -> Result:
     """Fit a model of your own to a case table, by least squares or by likelihood.
 
     Parameters
@@ -146,9 +148,8 @@ def fit_model(
         check_rates(model.network, unknowns(fit.values)[1], np.arange(len(table)))
     except DataError as error:
         warnings.append(f"The best fit is impossible. {error} Bound it with (start, low, high).")
-    if isinstance(fit, Fit):
-        return FittedModel(table, forward, fit, observed, warnings)
-    return LikelihoodResult(table, fit, warnings)
+    kind = FittedModel if isinstance(fit, Fit) else LikeliestModel
+    return own_model_result(kind(table, forward, fit, observed), warnings)
 
 
 def _from_day_0(

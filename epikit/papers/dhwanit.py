@@ -3,15 +3,16 @@
 The paper's α, β and γ are the kit's β (infection), γ (recovery) and μ (death).
 """
 
-from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property, partial
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import pandas as pd
 
 from epikit.arguments import number, one_of
 from epikit.cases.table import prepare, require_removals
 from epikit.core import ols
-from epikit.results.result import BAND, Result, implausible
+from epikit.results.observed import Reports
+from epikit.results.result import BAND, Lazy, Result, draw_panels, implausible
 
 _SERIES = ("active", "recovered", "deaths")
 _RATIOS = {"recovery_ratio": "recovered", "fatality_ratio": "deaths"}
@@ -25,42 +26,18 @@ _INTERVALS = {
 }
 
 
-class OlsResult(Result):
-    """The three slopes, for the whole table and for each window that starts on its first day."""
+def _by_window(
+    estimator: Callable[..., ols.Interval], data: ols.Differences, dates: pd.Index
+) -> pd.DataFrame:
+    """Return the estimate of each expanding window, dated by its last day."""
+    return pd.DataFrame(ols.expanding_windows(estimator, data), dates, BAND)
 
-    _rt_name = "R0 of the window so far"
 
-    def __init__(self, cases: pd.DataFrame, level: float, kind: str) -> None:
-        self._level, self._kind = level, kind
-        self._data = ols.cumulative_differences(*(cases[name].to_numpy() for name in _SERIES))
-        self._r0 = ols.r0(self._data, level, kind)
-        warnings = implausible(self._r0[0]) + _unsteady(self._data)
-        if self._data.active[-1] <= 0:
-            warnings.append("Active cases did not grow, so the two ratios to them mean nothing.")
-        title = "R0 from counts" if kind == "counts" else "R0 by regression"
-        intervals = f"{100 * level:g}% {_INTERVALS[kind]}"
-        super().__init__(title, cases, uses=_SERIES, intervals=intervals, doubts=warnings)
-
-    @cached_property
-    def rt(self) -> pd.DataFrame:
-        """R0 of each expanding window, dated by its last day."""
-        return self._by_window(ols.r0)
-
-    @cached_property
-    def ratios(self) -> pd.DataFrame:
-        """The same for the two ratios, under ``recovery_ratio`` and ``fatality_ratio``."""
-        bands = {name: self._by_window(partial(ols.ratio, of=of)) for name, of in _RATIOS.items()}
-        return pd.concat(bands, axis=1)
-
-    def _estimates(self) -> Mapping[str, Iterable[float]]:
-        ratios = {
-            name: ols.ratio(self._data, of, self._level, self._kind) for name, of in _RATIOS.items()
-        }
-        return {"r0": self._r0, **ratios}
-
-    def _by_window(self, estimator: Callable[..., ols.Interval]) -> pd.DataFrame:
-        estimator = partial(estimator, level=self._level, kind=self._kind)
-        return pd.DataFrame(ols.expanding_windows(estimator, self._data), self.cases.index, BAND)
+def _each_by_window(
+    estimators: Mapping[str, Callable[..., ols.Interval]], data: ols.Differences, dates: pd.Index
+) -> pd.DataFrame:
+    bands = {name: _by_window(estimator, data, dates) for name, estimator in estimators.items()}
+    return pd.concat(bands, axis=1)
 
 
 def _unsteady(data: ols.Differences) -> list[str]:
@@ -110,4 +87,22 @@ def ols_r0(cases: pd.DataFrame, *, level: float = 0.95, interval: str = "ols") -
     kind = one_of("interval", interval, _INTERVALS)
     table = prepare(cases, _SERIES, min_days=ols.FEWEST_DIFFERENCES + 1)
     require_removals(table)
-    return OlsResult(table, level, kind)
+
+    data = ols.cumulative_differences(*(table[name].to_numpy() for name in _SERIES))
+    r0 = partial(ols.r0, level=level, kind=kind)
+    ratios = {n: partial(ols.ratio, of=of, level=level, kind=kind) for n, of in _RATIOS.items()}
+    estimates = {name: estimator(data) for name, estimator in {"r0": r0, **ratios}.items()}
+
+    warnings = Reports(table).faults(_SERIES) + implausible(estimates["r0"][0]) + _unsteady(data)
+    if data.active[-1] <= 0:
+        warnings.append("Active cases did not grow, so the two ratios to them mean nothing.")
+    return Result(
+        "R0 from counts" if kind == "counts" else "R0 by regression",
+        estimates=estimates,
+        intervals=f"{100 * level:g}% {_INTERVALS[kind]}",
+        warnings=warnings,
+        cases=table,
+        rt=Lazy(_by_window, r0, data, table.index),
+        draw=partial(draw_panels, ["rt"], rt_title="R0 of the window so far"),
+        ratios=Lazy(_each_by_window, ratios, data, table.index),
+    )

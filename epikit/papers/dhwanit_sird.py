@@ -1,6 +1,6 @@
 """Dhwanit (2020), section 3.2: a fit of the SIRD equations."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -10,31 +10,20 @@ import pandas as pd
 from epikit.arguments import number, one_of
 from epikit.cases.table import check_population, from_first_case, prepare, require_removals
 from epikit.errors import DataError
+from epikit.fitting.fitted_model import FittedModel
 from epikit.fitting.forward import ForwardModel, residuals_of
-from epikit.fitting.least_squares import Fit, Parameter, interval, least_squares
-from epikit.fitting.model_result import CONTINUES_THE_CURVE, ModelResult
+from epikit.fitting.least_squares import Parameter, interval, least_squares
+from epikit.fitting.model_result import CONTINUES_THE_CURVE, EXPLAINED, model_result
 from epikit.models.rates import Rates
 from epikit.models.standard import SIRD
-from epikit.results.observed import as_they_stand
-from epikit.results.result import Result, implausible
+from epikit.results.observed import Reports, as_they_stand
+from epikit.results.result import Lazy, Result, Rows, implausible
 
 _SERIES = ("active", "recovered", "deaths")
 _ONLY_CONFIRMED = (
     f"{CONTINUES_THE_CURVE} Only confirmed cases were fitted, so ignore its recoveries, deaths and "
     "active cases."
 )
-
-
-class SirdResult(ModelResult):
-    """The SIRD equations with constant rates."""
-
-    _fit: Fit
-
-    def _estimates(self) -> Mapping[str, Iterable[float]]:
-        rates = self._forward.build(self._fit.draws())[1]
-        derived = {name: interval(np.asarray(rates[name])) for name in ("gamma", "mu")}
-        fitted = self._fit.estimates()
-        return {"beta": fitted.pop("beta"), **derived, **fitted, "r0": self._r0(0)}
 
 
 def fit_sird(
@@ -101,10 +90,26 @@ def fit_sird(
         warnings.append(
             "With no recoveries to go by, every case on the first day counts as active."
         )
-    options: dict[str, Any] = {"uses": columns, "follows": columns, "warnings": warnings}
+    options: dict[str, Any] = {}
     if not everything:  # its forecast must not pass for one of recoveries or deaths
-        options |= {"joins": ("confirmed", "new_cases"), "leaves_out": _ONLY_CONFIRMED}
-    return SirdResult("SIRD fit", table, forward, fit, **options)
+        options = {"joins": ("confirmed", "new_cases"), "leaves_out": _ONLY_CONFIRMED}
+    model = FittedModel(table, forward, fit)
+    return model_result(
+        "SIRD fit",
+        model,
+        estimates=Lazy(_estimates, model),
+        warnings=Reports(table).faults(columns, EXPLAINED) + warnings,
+        follows=columns,
+        **options,
+    )
+
+
+def _estimates(model: FittedModel) -> Rows:
+    rates = model.forward.build(model.fit.draws())[1]
+    derived = {name: interval(np.asarray(rates[name])) for name in ("gamma", "mu")}
+    fitted = model.estimates()
+    del fitted["sse"]
+    return {"beta": fitted.pop("beta"), **derived, **fitted}
 
 
 def _parameters(start: Mapping[str, float] | None) -> dict[str, Parameter]:

@@ -4,7 +4,7 @@ A long series is fitted in overlapping stretches of half a year, since one searc
 would cost days × weeks for each step. Up to 26 weeks, as in the paper, are a single stretch.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -24,10 +24,13 @@ from epikit.fitting.least_squares import (
     Values,
     least_squares,
 )
+from epikit.results.diagnostics import Curves, Diagnosis, diagnose, last_days
 from epikit.results.forecast import Forecast
+from epikit.results.observed import Reports
 from epikit.results.regions import TOO_FEW, week_table
-from epikit.results.result import BAND, Result
+from epikit.results.result import BAND, Result, draw_panels
 
+_TITLE = "Weekly SEIR"
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _SHORTEST_WEEK = 3  # days; a shorter stub at either end joins its neighbour
 RHYTHM_DAYS = 21  # the fewest in which to tell a rhythm from chance
@@ -200,76 +203,24 @@ def fit_stretches(
         done = stop
 
 
-class WeeklyResult(Result):
-    """A weekly β. ``rt`` repeats each week's value for its days.
+@dataclass(frozen=True)
+class WeeklyState:
+    """Where a weekly fit ended: what a forecast, a scenario and a later fit go on from."""
 
-    Attributes
-    ----------
-    weeks : DataFrame
-        A row a week, by its first day: Rt's ``estimate``, ``low`` and ``high``, the ``cases``
-        reported, and a ``status``: "above 1", "below 1", "unclear" or "too few cases".
-
-    Notes
-    -----
-    Its forecast has quantiles of every compartment too, as in ``forecast.quantiles("Is")``.
-    """
-
-    _pictures = ("new_cases", "rt")
-
-    def __init__(
-        self, cases: pd.DataFrame, starts: NDArray, stretches: Sequence[Stretch], weekdays: bool
-    ) -> None:
-        first, self.last_stretch = stretches[0], stretches[-1]
-        self._others = {
-            n: row for n, row in first.estimates.items() if n in ("exposed", *seir.DISEASE)
-        }
-        self._beta = np.concatenate([stretch.beta()[:, 0] for stretch in stretches])
-        observed = cases["new_cases"].to_numpy()
-        daily = np.concatenate([stretch.daily_cases() for stretch in stretches])
-        before = np.nan_to_num(cases["confirmed"].iloc[0] - observed[0])
-        columns = {"confirmed": before + np.cumsum(daily), "new_cases": daily}
-        self.fitted = pd.DataFrame(columns, cases.index)
-        self._rmse = float(np.sqrt(np.mean((daily - observed) ** 2)))
-
-        bands = np.concatenate([stretch.rt() for stretch in stretches])
-        counts = np.add.reduceat(observed, starts)
-        known = counts + np.append(0, counts[:-1]) >= FEWEST_CASES
-        self.weeks = week_table(cases.index[starts], bands, counts, known)
-        lengths = np.diff(starts, append=len(cases))
-        self.rt = pd.DataFrame(self.weeks[BAND].to_numpy().repeat(lengths, 0), cases.index, BAND)
-
-        known = self.weeks["status"].to_numpy() != TOO_FEW
-        warnings = list(
-            dict.fromkeys(d for stretch in stretches for d in stretch.fit.warnings(seir.DISEASE))
-        )
-        if not known.any():
-            warnings.append(f"There are {TOO_FEW} for an Rt in any week.")
-        else:
-            self._follows, self._trend = ["new_cases"], "new_cases"
-        if known[-1]:
-            warnings += _weekday_warnings(observed, daily, weekdays)
-        if capped := (known & np.concatenate([stretch.capped() for stretch in stretches])).sum():
-            warnings.append(
-                f"beta stopped on its bound of {first.highest_beta:.3g} in {capped} week(s), "
-                "which caps Rt there."
-            )
-        if first.weekly.under_way and not first.by_counts:
-            warnings.append(_UNDER_WAY)
-        warnings += _abrupt_start(cases["new_cases"])
-        intervals = _COUNT_INTERVALS if first.by_counts else FIT_INTERVALS
-        super().__init__(
-            "Weekly SEIR", cases, uses=["new_cases"], intervals=intervals, doubts=warnings
-        )
-
-    def _estimates(self) -> Mapping[str, Iterable[float]]:
-        return {"rt": self.rt.iloc[-1], **self._others, "rmse": Estimate(self._rmse)}
+    cases: pd.DataFrame
+    weeks: pd.DataFrame
+    beta: NDArray  # of each week
+    others: Mapping[str, NDArray]  # the exposed on day 0, and any freed parameters
+    last_stretch: Stretch
+    daily_cases: NDArray
+    diagnosis: Diagnosis
 
     def as_start(self, weeks: pd.DatetimeIndex, chosen: slice) -> tuple[NDArray, dict[str, float]]:
         """Return the β that held on the first day of each week (or the last β), and the rest."""
         held = np.maximum(self.weeks.index.searchsorted(weeks[chosen], "right") - 1, 0)
-        return self._beta[held], {name: row[0] for name, row in self._others.items()}
+        return self.beta[held], {name: row[0] for name, row in self.others.items()}
 
-    def _forecast(self, days: int, seed: int | None) -> Forecast:
+    def forecast(self, days: int, seed: int | None) -> Forecast:
         """Hold the last week's β."""
         if self.weeks["status"].iloc[-1] == TOO_FEW:
             raise DataError(
@@ -285,7 +236,77 @@ class WeeklyResult(Result):
             "then on. They leave out its changes, error in today's state, and reporting noise. "
             + last.immunity(self.cases.index[-1])
         )
-        return Forecast(self.title, self.cases, {"new_cases": new} | people, leaves_out)
+        forecast = Forecast(_TITLE, self.cases, {"new_cases": new} | people, leaves_out)
+        return self.diagnosis.check_forecast(forecast, {"new_cases": self.daily_cases[:, None]})
+
+
+def is_weekly_fit(result: object) -> bool:
+    """Say whether something is a result of `fit_weekly_seir`."""
+    return isinstance(getattr(result, "state", None), WeeklyState)
+
+
+def _result(
+    cases: pd.DataFrame, starts: NDArray, stretches: Sequence[Stretch], weekdays: bool
+) -> Result:
+    """Join the stretches. ``rt`` repeats each week's value for its days."""
+    first, observed = stretches[0], cases["new_cases"].to_numpy()
+    daily = np.concatenate([stretch.daily_cases() for stretch in stretches])
+    before = np.nan_to_num(cases["confirmed"].iloc[0] - observed[0])
+    fitted = pd.DataFrame({"confirmed": before + np.cumsum(daily), "new_cases": daily}, cases.index)
+
+    bands = np.concatenate([stretch.rt() for stretch in stretches])
+    counts = np.add.reduceat(observed, starts)
+    known = counts + np.append(0, counts[:-1]) >= FEWEST_CASES
+    weeks = week_table(cases.index[starts], bands, counts, known)
+    lengths = np.diff(starts, append=len(cases))
+    rt = pd.DataFrame(weeks[BAND].to_numpy().repeat(lengths, 0), cases.index, BAND)
+
+    reports = Reports(cases)
+    warnings = reports.faults(["new_cases"]) + _search_warnings(stretches, known)
+    if known[-1]:
+        warnings += _weekday_warnings(observed, daily, weekdays)
+    warnings += _abrupt_start(cases["new_cases"])
+    if known.any():
+        curves = Curves({"new_cases": daily[:, None]}, follows=["new_cases"])
+        recent_rt = partial(last_days, rt["estimate"].to_numpy())
+        diagnosis = diagnose(reports, curves, trend="new_cases", recent_rt=recent_rt)
+    else:
+        diagnosis = diagnose(reports)
+
+    others = {n: row for n, row in first.estimates.items() if n in ("exposed", *seir.DISEASE)}
+    beta = np.concatenate([stretch.beta()[:, 0] for stretch in stretches])
+    state = WeeklyState(cases, weeks, beta, others, stretches[-1], daily, diagnosis)
+    rmse = Estimate(float(np.sqrt(np.mean((daily - observed) ** 2))))
+    return Result(
+        _TITLE,
+        estimates={"rt": rt.to_numpy()[-1], **others, "rmse": rmse},
+        intervals=_COUNT_INTERVALS if first.by_counts else FIT_INTERVALS,
+        warnings=warnings + diagnosis.warnings,
+        cases=cases,
+        rt=rt,
+        fitted=fitted,
+        draw=partial(draw_panels, ["new_cases", "rt"]),
+        forecaster=state.forecast,
+        weeks=weeks,
+        state=state,
+    )
+
+
+def _search_warnings(stretches: Sequence[Stretch], known: NDArray) -> list[str]:
+    """Warn of what the search could not find. `known` flags the weeks that have an Rt."""
+    first = stretches[0]
+    said = (sentence for stretch in stretches for sentence in stretch.fit.warnings(seir.DISEASE))
+    warnings = list(dict.fromkeys(said))
+    if not known.any():
+        warnings.append(f"There are {TOO_FEW} for an Rt in any week.")
+    if capped := (known & np.concatenate([stretch.capped() for stretch in stretches])).sum():
+        warnings.append(
+            f"beta stopped on its bound of {first.highest_beta:.3g} in {capped} week(s), "
+            "which caps Rt there."
+        )
+    if first.weekly.under_way and not first.by_counts:
+        warnings.append(_UNDER_WAY)
+    return warnings
 
 
 def _weekday_warnings(observed: NDArray, fitted: NDArray, asked: bool) -> list[str]:
@@ -334,9 +355,9 @@ def fit_weekly_seir(
     disease: Mapping[str, float] | None = None,
     free: Sequence[str] = (),
     start: float = seir.FIRST_BETA,
-    previous: WeeklyResult | None = None,
+    previous: Result | None = None,
     weekdays: bool = False,
-) -> WeeklyResult:
+) -> Result:
     """Fit a β for each week, and the exposed on day 0, to daily new cases.
 
     Parameters
@@ -370,7 +391,9 @@ def fit_weekly_seir(
     -------
     Result
         Its summary has the last week's ``rt``, ``exposed`` (E1 on day 0, in people), any freed
-        parameters, and ``rmse`` in cases a day. It also has ``weeks``.
+        parameters, and ``rmse`` in cases a day. It also has ``weeks``: a row a week, by its first
+        day, with Rt, the ``cases`` reported, and a ``status`` of "above 1", "below 1", "unclear"
+        or "too few cases". Its forecast has quantiles of every compartment too, such as ``"Is"``.
 
     Examples
     --------
@@ -380,17 +403,17 @@ def fit_weekly_seir(
     ['estimate', 'low', 'high', 'cases', 'status']
     """
     options = Options.check(objective, smoothing, week_start, disease, free, start, weekdays)
-    if previous is not None and not isinstance(previous, WeeklyResult):
+    if previous is not None and not is_weekly_fit(previous):
         raise DataError("previous must be a result of ek.fit_weekly_seir.")
     return fit_region(cases, population, options, previous)
 
 
 def fit_region(
-    cases: pd.DataFrame, population: float, options: Options, previous: WeeklyResult | None
-) -> WeeklyResult:
+    cases: pd.DataFrame, population: float, options: Options, previous: Result | None
+) -> Result:
     """Fit one region with checked options."""
     table = prepare(cases, ["new_cases"], min_days=FEWEST_DAYS)
     people, starts = check_population(population, table), options.week_starts(table.index)
-    earlier = None if previous is None else partial(previous.as_start, table.index[starts])
+    earlier = None if previous is None else partial(previous.state.as_start, table.index[starts])
     stretches = fit_stretches(table["new_cases"].to_numpy(), starts, people, options, earlier)
-    return WeeklyResult(table, starts, list(stretches), options.weekdays)
+    return _result(table, starts, list(stretches), options.weekdays)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -20,13 +21,12 @@ from epikit.papers.eksinchol import (
     FEWEST_DAYS,
     Options,
     Stretch,
-    WeeklyResult,
     fit_region,
     fit_weekly_seir,
 )
 from epikit.results.parallel import run_jobs
 from epikit.results.regions import Regions, check_regions
-from epikit.results.result import forecast_days
+from epikit.results.result import Result, forecast_days
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def run_scenario(
     )
 
 
-class RegionsResult(Regions[WeeklyResult]):
+class RegionsResult(Regions):
     """The weekly SEIR fits of many regions, which can be run on together."""
 
     def __init__(
@@ -90,13 +90,12 @@ class RegionsResult(Regions[WeeklyResult]):
         dates: pd.DatetimeIndex,
         populations: pd.Series,
         options: Options,
-        outcomes: tuple[dict[Any, WeeklyResult], dict[Any, str]],
+        outcomes: tuple[dict[Any, Result], dict[Any, str]],
     ) -> None:
         self._populations, self._options = populations, options
-        super().__init__(populations.index, dates, options.week_starts(dates), outcomes)
-
-    def _weeks(self, result: WeeklyResult) -> pd.DataFrame:
-        return result.weeks
+        super().__init__(
+            populations.index, dates, options.week_starts(dates), outcomes, attrgetter("weeks")
+        )
 
     def scenario(
         self,
@@ -138,7 +137,7 @@ class RegionsResult(Regions[WeeklyResult]):
         share = number("hospitalised", hospitalised, at_least=0, at_most=1)
         dates = pd.date_range(self._dates[-1], periods=forecast_days(days) + 1, name="date")[1:]
         matrix, trips = self._travel(travel)
-        fits = {region: result.last_stretch for region, result in self.results.items()}
+        fits = {region: result.state.last_stretch for region, result in self.results.items()}
         assumptions = (
             f"Rt is {rt:g} everywhere, times the share of people still susceptible; {trips}; "
             f"{share:.0%} of symptomatic cases need a bed. "

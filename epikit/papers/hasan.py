@@ -3,8 +3,9 @@
 The method is in core/ekf.py.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,93 +22,40 @@ from epikit.models.inputs import MAX_RATE
 from epikit.models.rates import Rates, Steps
 from epikit.models.simulation import run
 from epikit.models.standard import SIRD
+from epikit.results.diagnostics import Diagnosis, diagnose, last_days
 from epikit.results.forecast import Forecast
-from epikit.results.result import BAND, IMPLAUSIBLE_R, Result, forecast_days
+from epikit.results.observed import Reports
+from epikit.results.result import (
+    BAND,
+    IMPLAUSIBLE_R,
+    Lazy,
+    Result,
+    Rows,
+    draw_panels,
+    forecast_days,
+)
 
 OBSERVED = ("active", "recovered", "deaths", "new_cases")  # the states I, R, D and C
 LEVELS = {"do nothing": 1.0, "prevent": 0.8, "reduce": 0.6, "restrict": 0.4, "lockdown": 0.2}
 
 _SHORTEST_DAYS = 0.1
+_INTERVALS = (
+    "The range over three infectious periods, as in the paper. It is not a 95% interval, "
+    "and leaves out the filter's own uncertainty (see .filter_rt)."
+)
+_CURE = "Late or batched recoveries, or a recent turn, can mislead it: compare ek.cori_rt."
 
 
-class EkfResult(Result):
-    """Rt from three filter runs. ``fitted`` holds the states of the middle one.
+@dataclass(frozen=True)
+class _Scenarios:
+    """What the paper's scenarios start from."""
 
-    Attributes
-    ----------
-    runs : DataFrame
-        Each run's smoothed Rt, under its infectious period in days.
-    """
-
-    _pictures = ("rt", "active")
-    _trend, _gap_factor = "new_cases", 2.0  # the paper's scenarios start only roughly
-    _cure = "Late or batched recoveries, or a recent turn, can mislead it: compare ek.cori_rt."
-
-    def __init__(
-        self,
-        cases: pd.DataFrame,
-        population: float,
-        cfr: float,
-        infectious_days: Sequence[float],
-        runs: Sequence[ekf.FilterOutput],
-    ) -> None:
-        self._population, self._cfr, self._runs = population, cfr, runs
-        self._infectious_days = infectious_days
-        known = cases["active"].to_numpy() > 0
-        known[0] = False  # a rate needs two reports
-        susceptible = np.maximum(runs[1].states[:, 0], 0) / population
-        self._scale = np.where(known, susceptible, np.nan)  # Rt is Rc S / N, by equation 7
-        curves = np.column_stack([ekf.effective_r(run, susceptible) for run in runs])
-        curves[~known] = np.nan
-        self.runs = pd.DataFrame(curves, cases.index, [round(days, 2) for days in infectious_days])
-        band = np.column_stack([curves.mean(axis=1), curves.min(axis=1), curves.max(axis=1)])
-        self.rt = pd.DataFrame(band, cases.index, BAND)
-        self.fitted = pd.DataFrame(runs[1].states[:, 1:5], cases.index, OBSERVED)
-        warnings = _broken_assumptions(cases, self.rt["estimate"], infectious_days[1])
-        intervals = (
-            "The range over three infectious periods, as in the paper. It is not a 95% interval, "
-            "and leaves out the filter's own uncertainty (see .filter_rt)."
-        )
-        title = "Kalman filter"
-        super().__init__(title, cases, uses=OBSERVED, intervals=intervals, doubts=warnings)
-
-    @cached_property
-    def filter_rt(self) -> pd.DataFrame:
-        """The middle run's Rt before smoothing, with 1.96 of the filter's standard deviations."""
-        middle = self._runs[1]
-        rt, half = middle.rc * self._scale, 1.96 * np.sqrt(middle.variance) * self._scale
-        band = np.column_stack([rt, np.maximum(rt - half, 0), rt + half])
-        return pd.DataFrame(band, self.cases.index, BAND)
-
-    @cached_property
-    def rrmse(self) -> pd.DataFrame:
-        """Equation 19 for each run and column. The first day and zero reports count as no error."""
-        reports = self.cases[list(OBSERVED)].to_numpy()
-        divisors = np.where(reports == 0, np.nan, reports)
-        divisors[0] = np.nan
-        errors = [ekf.rrmse(run.states[:, 1:5], reports, divisors) for run in self._runs]
-        return pd.DataFrame(errors, self.runs.columns, OBSERVED)
-
-    @cached_property
-    def paper_rrmse(self) -> pd.DataFrame:
-        """Equation 19 in the reading whose last row gives the paper's Table 4.
-
-        The filter is read where the authors' program reads it, a step before each report, and a
-        report of zero counts as one in the divisor. `rrmse` measures the filter's error alone.
-
-        Examples
-        --------
-        >>> import epikit as ek
-        >>> result = ek.ekf_rt(ek.datasets.pakistan(), population=2.1e8)
-        >>> result.paper_rrmse.index.tolist()
-        [3.12, 9.0, 14.88]
-        """
-        reports = self.cases[list(OBSERVED)].to_numpy()
-        errors = [
-            ekf.rrmse(run.early[:, 1:5], reports, np.maximum(reports, 1)) for run in self._runs
-        ]
-        share_known = np.isfinite(reports).mean(axis=0)  # the first day's new cases may not be
-        return pd.DataFrame(np.array(errors) / share_known, self.runs.columns, OBSERVED)
+    cases: pd.DataFrame
+    population: float
+    cfr: float
+    infectious_days: float  # the longest of the three
+    rt: NDArray  # on the days on which it is known
+    diagnosis: Diagnosis
 
     def scenario(self, target: float | str, days: int = 90, *, seed: int | None = 0) -> Forecast:
         """Forecast with Rt moving in a line, over 90 days, to a target Transmission Index.
@@ -140,16 +88,20 @@ class EkfResult(Result):
         if isinstance(target, str):
             target = LEVELS[one_of("target", target, LEVELS)]
         target, days = number("target", target, at_least=0, at_most=2), forecast_days(days)
-        return self._checked(self._scenario(target, days, seed))
+        return self._towards(target, days, seed)
 
-    def _scenario(self, target: float, days: int, seed: int | None) -> Forecast:
-        rt, last = self.rt["estimate"].dropna().to_numpy(), self.cases.iloc[-1]
+    def forecast(self, days: int, seed: int | None) -> Forecast:
+        """Run the scenario in which today's Transmission Index is the target."""
+        return self._towards(np.nan_to_num(ekf.transmission_index(self.rt)), days, seed)
+
+    def _towards(self, target: float, days: int, seed: int | None) -> Forecast:
+        last = self.cases.iloc[-1]
         shocks = random_generator(seed).standard_normal((days, DRAWS // 2))
         shocks[:, 0] = 0  # run 0 is the central path
-        future_rt = ekf.scenario_rt(rt, target, shocks)
-        removal = 1 / self._infectious_days[-1]
-        susceptible = self._population - last["confirmed"]
-        beta = future_rt * removal * self._population / max(susceptible, 1)  # equation 7
+        future_rt = ekf.scenario_rt(self.rt, target, shocks)
+        removal = 1 / self.infectious_days
+        susceptible = self.population - last["confirmed"]
+        beta = future_rt * removal * self.population / max(susceptible, 1)  # equation 7
         if beta.max() > MAX_RATE / 10:
             raise DataError(
                 "The scenario needs an impossible infection rate. Start the window after the "
@@ -157,7 +109,7 @@ class EkfResult(Result):
             )
         ill = max(last["active"], 0)
         initial = {"S": susceptible, "I": ill, "R": last["recovered"], "D": last["deaths"]}
-        gamma, mu = ekf.removal_rates(self._cfr, self._infectious_days[-1])
+        gamma, mu = ekf.removal_rates(self.cfr, self.infectious_days)
         rates: Rates = {"beta": Steps(beta, np.arange(1, days)), "gamma": gamma, "mu": mu}
         columns = run(SIRD.network, initial, rates, days).case_columns(last["confirmed"])
         leaves_out = (
@@ -165,33 +117,94 @@ class EkfResult(Result):
             "nearly averages out; they leave out error in Rt itself and in the infectious period."
         )
         ahead = {name: column[1:] for name, column in columns.items()}
-        return Forecast(f"Kalman filter, TI to {target:.0%}", self.cases, ahead, leaves_out)
+        forecast = Forecast(f"Kalman filter, TI to {target:.0%}", self.cases, ahead, leaves_out)
+        # Its first day has the last month's mean Rt, so it continues the reports only roughly.
+        first_day = np.full((len(self.cases), 1), ekf.recent_rt(self.rt) * ill * removal)
+        return self.diagnosis.check_forecast(forecast, {"new_cases": first_day}, factor=2)
 
-    def _estimates(self) -> Mapping[str, Iterable[float]]:
-        rt, runs = self.rt.dropna(), self.runs.dropna().to_numpy()
-        index = np.array([ekf.transmission_index(c) for c in (rt["estimate"].to_numpy(), *runs.T)])
-        return {
-            "rt": rt.iloc[-1],
-            "highest_rt": rt.loc[rt["estimate"].idxmax()],
-            "transmission_index": Estimate(index[0], index.min(), index.max()),
-            "cfr": Estimate(self._cfr),
-            "rrmse": Estimate(self.rrmse.iloc[1].sum()),
-        }
 
-    def _forecast(self, days: int, seed: int | None) -> Forecast:
-        """Run the scenario in which today's Transmission Index is the target."""
-        index = ekf.transmission_index(self.rt["estimate"].dropna().to_numpy())
-        return self._scenario(np.nan_to_num(index), days, seed)
+def _result(
+    cases: pd.DataFrame,
+    population: float,
+    cfr: float,
+    infectious_days: Sequence[float],
+    runs: Sequence[ekf.FilterOutput],
+) -> Result:
+    """Turn three runs of the filter into Rt. ``fitted`` holds the states of the middle one."""
+    middle = runs[1]
+    known = cases["active"].to_numpy() > 0
+    known[0] = False  # a rate needs two reports
+    susceptible = np.maximum(middle.states[:, 0], 0) / population
+    curves = np.column_stack([ekf.effective_r(run, susceptible) for run in runs])
+    curves[~known] = np.nan
+    each_rt = pd.DataFrame(curves, cases.index, [round(days, 2) for days in infectious_days])
+    band = np.column_stack([curves.mean(axis=1), curves.min(axis=1), curves.max(axis=1)])
+    rt = pd.DataFrame(band, cases.index, BAND)
 
-    def _lead_in(self) -> Mapping[str, NDArray]:
-        """Return the scenarios' first day: the last month's mean Rt, on today's active cases."""
-        rt = ekf.recent_rt(self.rt["estimate"].dropna().to_numpy())
-        first_day = rt * max(self.cases["active"].iloc[-1], 0) / self._infectious_days[-1]
-        return {"new_cases": np.full((len(self.cases), 1), first_day)}
+    reports = Reports(cases)
+    last_rt = partial(last_days, band[-1:, 0])  # alone: a batch of recoveries can take it across 1
+    diagnosis = diagnose(reports, trend="new_cases", recent_rt=last_rt, cure=_CURE)
+    broken = _broken_assumptions(cases, rt["estimate"], infectious_days[1])
+    known_rt = rt["estimate"].dropna().to_numpy()
+    scenarios = _Scenarios(cases, population, cfr, infectious_days[-1], known_rt, diagnosis)
+    rrmse = Lazy(_rrmse, cases, runs, each_rt.columns)
+    return Result(
+        "Kalman filter",
+        estimates=Lazy(_estimates, rt, each_rt, cfr, rrmse),
+        intervals=_INTERVALS,
+        warnings=[*reports.faults(OBSERVED), *broken, *diagnosis.warnings],
+        cases=cases,
+        rt=rt,
+        fitted=pd.DataFrame(middle.states[:, 1:5], cases.index, OBSERVED),
+        draw=partial(draw_panels, ["rt", "active"]),
+        forecaster=scenarios.forecast,
+        scenario=scenarios.scenario,
+        runs=each_rt,
+        filter_rt=Lazy(_filter_rt, middle, np.where(known, susceptible, np.nan), cases.index),
+        rrmse=rrmse,
+        paper_rrmse=Lazy(_paper_rrmse, cases, runs, each_rt.columns),
+    )
 
-    def _recent_rt(self, days: int) -> NDArray:
-        """Return the last Rt alone, since one batch of recoveries can take it across 1."""
-        return super()._recent_rt(1)
+
+def _estimates(rt: pd.DataFrame, each_rt: pd.DataFrame, cfr: float, rrmse: Lazy) -> Rows:
+    rt, runs = rt.dropna(), each_rt.dropna().to_numpy()
+    index = np.array([ekf.transmission_index(c) for c in (rt["estimate"].to_numpy(), *runs.T)])
+    return {
+        "rt": rt.iloc[-1],
+        "highest_rt": rt.loc[rt["estimate"].idxmax()],
+        "transmission_index": Estimate(index[0], index.min(), index.max()),
+        "cfr": Estimate(cfr),
+        "rrmse": Estimate(rrmse().iloc[1].sum()),
+    }
+
+
+def _filter_rt(run: ekf.FilterOutput, susceptible: NDArray, dates: pd.Index) -> pd.DataFrame:
+    """Return Rt = Rc S / N (equation 7), unsmoothed, with 1.96 of the filter's own deviations."""
+    rt, half = run.rc * susceptible, 1.96 * np.sqrt(run.variance) * susceptible
+    return pd.DataFrame(np.column_stack([rt, np.maximum(rt - half, 0), rt + half]), dates, BAND)
+
+
+def _rrmse(cases: pd.DataFrame, runs: Sequence[ekf.FilterOutput], names: pd.Index) -> pd.DataFrame:
+    """Return equation 19 for each run and column. Day 0 and zero reports count as no error."""
+    reports = cases[list(OBSERVED)].to_numpy()
+    divisors = np.where(reports == 0, np.nan, reports)
+    divisors[0] = np.nan
+    errors = [ekf.rrmse(run.states[:, 1:5], reports, divisors) for run in runs]
+    return pd.DataFrame(errors, names, OBSERVED)
+
+
+def _paper_rrmse(
+    cases: pd.DataFrame, runs: Sequence[ekf.FilterOutput], names: pd.Index
+) -> pd.DataFrame:
+    """Return equation 19 in the reading whose last row gives the paper's Table 4.
+
+    The filter is read where the authors' program reads it, a step before each report, and a
+    report of zero counts as one in the divisor. `_rrmse` measures the filter's error alone.
+    """
+    reports = cases[list(OBSERVED)].to_numpy()
+    errors = [ekf.rrmse(run.early[:, 1:5], reports, np.maximum(reports, 1)) for run in runs]
+    share_known = np.isfinite(reports).mean(axis=0)  # the first day's new cases may not be
+    return pd.DataFrame(np.array(errors) / share_known, names, OBSERVED)
 
 
 def ekf_rt(
@@ -203,7 +216,7 @@ def ekf_rt(
     under_reporting: float = 4,
     process_noise: float | Sequence[float] = 1,
     measurement_noise: float | Sequence[float] = 1,
-) -> EkfResult:
+) -> Result:
     """Track Rt through a case table with an extended Kalman filter.
 
     Three filters run, at the infectious period and 1.96 standard deviations to either side. Their
@@ -229,7 +242,9 @@ def ekf_rt(
     Result
         Its summary has the last known ``rt``, ``highest_rt``, their ratio ``transmission_index``
         (a fraction), ``cfr`` and ``rrmse``. Rt is NaN on days without active cases. It also has
-        ``runs``, ``filter_rt``, ``rrmse``, ``paper_rrmse`` and ``scenario()``.
+        ``runs`` (each smoothed Rt, by infectious period), ``filter_rt`` (the middle one before
+        smoothing, with the filter's own interval), ``rrmse`` (equation 19 by run and column),
+        ``paper_rrmse`` (the same as read for the paper's Table 4) and ``scenario()``.
 
     Examples
     --------
@@ -263,7 +278,7 @@ def ekf_rt(
         runs.append(ekf.run_filter(reports, start, constants, q, r))
         if not all(np.isfinite(array).all() for array in runs[-1]):
             raise DataError("The filter diverged. Bring the two noise settings nearer to 1.")
-    return EkfResult(table, people, cfr, times, runs)
+    return _result(table, people, cfr, times, runs)
 
 
 def _reports(table: pd.DataFrame, population: float) -> NDArray:

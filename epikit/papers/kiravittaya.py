@@ -3,9 +3,9 @@
 The method is in core/piecewise.py.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,15 @@ from epikit.arguments import one_of, whole_number
 from epikit.cases.table import check_population, from_first_case, prepare, require_removals
 from epikit.core import piecewise
 from epikit.errors import DataError
+from epikit.fitting.fitted_model import FittedModel
 from epikit.fitting.forward import ForwardModel
 from epikit.fitting.least_squares import Estimate, Fit, Values, least_squares
-from epikit.fitting.model_result import ModelResult
+from epikit.fitting.model_result import EXPLAINED, model_result
 from epikit.models.rates import Rates
 from epikit.models.simulation import Runs
 from epikit.models.standard import SIR
+from epikit.results.observed import Reports
+from epikit.results.result import Lazy, Result, Rows
 
 _LONGEST_ILLNESS = 100  # days; judged only on a window long enough for recoveries to come
 _DAYS_TO_SEE_RECOVERIES = 28
@@ -58,55 +61,35 @@ class _EulerModel(ForwardModel):
         return self.build.runs(*self.build.sir.run(values, days))
 
 
-class PiecewiseResult(ModelResult):
-    """An SIR fit with shaped rates. Past the last day of data, each rate keeps its last value.
-
-    A forecast that does not join on to the last reports warns, and says so in its ``leaves_out``.
-
-    Attributes
-    ----------
-    step_profile : Series or None
-        The least SSE for each step day that was tried, if the day was searched for.
-    """
-
-    step_profile: pd.Series | None = None
-    _fit: Fit
-    _forward: _EulerModel
-    _cure = "Try other shapes, another population, fit_to='all' or curve='anchored'."
-
-    @cached_property
-    def rates(self) -> pd.DataFrame:
-        """β and γ (per day) and R0 = β / γ: ``rates["r0"]`` has an estimate and an interval.
-
-        R0 is NaN while γ is not positive.
-        """
-        sir, draws, t = self._forward.build.sir, self._fit.draws(), np.arange(len(self.cases))
-        rates = {name: sir.rate(name, draws, t[:, None]) for name in SIR.parameters}
-        defined = (rates["gamma"] > 1e-8) & (rates["beta"][..., :1] >= 0)
-        rates["r0"] = np.maximum(rates["beta"], 0) / np.where(defined, rates["gamma"], np.nan)
-        return pd.concat({name: self._band(runs) for name, runs in rates.items()}, axis=1)
-
-    def _estimates(self) -> Mapping[str, Iterable[float]]:
-        rows, sir = self._fit.estimates(), self._forward.build.sir
-        if "step" in (sir.beta, sir.gamma):
-            rows["step_day"] = Estimate(sir.step_day)
-        return {**rows, "r0": self.rates["r0"].iloc[-1], "sse": Estimate(self._fit.sse)}
-
-
-class _AnchoredResult(PiecewiseResult):
+class _AnchoredModel(FittedModel):
     """A fit whose forecast starts from the last report."""
 
-    _cure = "Try other shapes, another population or a shorter window."
-
-    def _ahead(self, days: int, seed: int | None) -> dict[str, NDArray]:
+    def ahead(self, days: int, seed: int | None) -> dict[str, NDArray]:
         """Run the last day's rates on from the S, I and R that were reported on that day."""
-        in_people, draws = self._forward.build, self._fit.draws(seed)
+        in_people: Any = self.forward.build
+        draws = self.fit.draws(seed)
         confirmed, active = self.cases[["confirmed", "active"]].iloc[-1]
         people = np.array([in_people.population - confirmed, active, confirmed - active])
         start = np.outer(people / in_people.population, np.ones_like(draws["delta"]))
         runs = in_people.sir.run(draws, days, start, first_day=len(self.cases) - 1)
         columns = in_people.runs(*runs).case_columns(confirmed)
         return {name: np.maximum(column[1:], 0) for name, column in columns.items()}
+
+
+def _rates(model: FittedModel, sir: piecewise.PiecewiseSir) -> pd.DataFrame:
+    """Return each day's β, γ and R0 = β / γ, which is NaN while γ is not positive."""
+    draws, t = model.fit.draws(), np.arange(len(model.cases))
+    rates = {name: sir.rate(name, draws, t[:, None]) for name in SIR.parameters}
+    defined = (rates["gamma"] > 1e-8) & (rates["beta"][..., :1] >= 0)
+    rates["r0"] = np.maximum(rates["beta"], 0) / np.where(defined, rates["gamma"], np.nan)
+    return pd.concat({name: model.band(runs) for name, runs in rates.items()}, axis=1)
+
+
+def _estimates(model: FittedModel, sir: piecewise.PiecewiseSir) -> Rows:
+    rows = model.fit.estimates()
+    if "step" in (sir.beta, sir.gamma):
+        rows["step_day"] = Estimate(sir.step_day)
+    return {**rows, "r0": _rates(model, sir)["r0"].iloc[-1], "sse": Estimate(model.fit.sse)}
 
 
 def fit_piecewise_sir(
@@ -120,7 +103,7 @@ def fit_piecewise_sir(
     fit_to: str = "active",
     curve: str = "free",
     seed: int | None = 0,
-) -> PiecewiseResult:
+) -> Result:
     """Fit the infected fraction δ on day 0, and β and γ, with Euler steps of 0.01 day.
 
     Parameters
@@ -196,16 +179,20 @@ def fit_piecewise_sir(
 
     forward = _EulerModel(SIR, _InPeople(sir, population))
     warnings = fit.warnings() + _broken_assumptions(table, fit, anchored)
-    # Active cases alone may fix only β − γ, so the model must follow confirmed ones too.
-    options = {"uses": ["active"], "follows": ["active", "confirmed"], "warnings": warnings}
-    kind: Any = PiecewiseResult
+    options: dict[str, Any] = {"cure": "Try other shapes, another population or a shorter window."}
     if anchored:
-        kind = partial(
-            _AnchoredResult, joins=["active", "new_cases"], leaves_out=_FROM_THE_LAST_REPORT
-        )
-    result = kind("Piecewise SIR", table, forward, fit, **options)
-    result.step_profile = None if profile is None else profile.rename_axis("Step day")
-    return result
+        options |= {"joins": ["active", "new_cases"], "leaves_out": _FROM_THE_LAST_REPORT}
+    model = (_AnchoredModel if anchored else FittedModel)(table, forward, fit)
+    return model_result(
+        "Piecewise SIR",
+        model,
+        estimates=Lazy(_estimates, model, sir),
+        warnings=Reports(table).faults(["active"], EXPLAINED) + warnings,
+        follows=["active", "confirmed"],  # active cases alone may fix only β − γ
+        rates=Lazy(_rates, model, sir),
+        step_profile=None if profile is None else profile.rename_axis("Step day"),
+        **options,
+    )
 
 
 def _broken_assumptions(table: pd.DataFrame, fit: Fit, anchored: bool) -> list[str]:

@@ -3,8 +3,9 @@
 The method is in core/decay.py.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,14 +25,23 @@ from epikit.fitting.least_squares import (
     least_squares,
     moved,
 )
+from epikit.results.diagnostics import Curves, Diagnosis, diagnose, last_days
 from epikit.results.forecast import Forecast
-from epikit.results.result import BAND, Result
+from epikit.results.observed import Observed, Reports
+from epikit.results.result import BAND, Lazy, Result, Rows, draw_panels
 
 _NEEDS = ("active", "confirmed")
 _FEWEST_DAYS = 5
 _HORIZON = 730  # days within which the epidemic must end, for its milestones to be given
 _TIE = 1e-5  # two days whose active cases differ by a smaller share are equally high
 _FEW_CASES = 20  # a difference of no more people than this may be noise
+_TITLE = "Decaying SIR"
+_CURE = "Try another gamma, or a later first day: a few early ones can dominate the fit."
+_FREE_CURE = "Try another gamma or first day, or curve='anchored'."
+_NEVER_ENDS = (
+    "At this gamma the fitted epidemic does not end within two years, or outgrows every "
+    "population. It has no peak or final size."
+)
 
 
 def daily_rates(cases: pd.DataFrame, *, basis: str = "active") -> pd.DataFrame:
@@ -67,48 +77,24 @@ def daily_rates(cases: pd.DataFrame, *, basis: str = "active") -> pd.DataFrame:
     return pd.DataFrame({"beta": beta, "gamma": gamma}, table.index)
 
 
-class DecayingResult(Result):
-    """A decaying infection rate, and the epidemic that follows from it.
+@dataclass(frozen=True)
+class _PapersCurve:
+    """The epidemic that follows from a least-squares fit of β(t) to the daily rates."""
 
-    ``fitted`` predicts each day from the report of the day before, or is the free curve.
+    cases: pd.DataFrame
+    fit: Fit
+    gamma: float
+    free: bool
 
-    Attributes
-    ----------
-    rates : DataFrame
-        The daily ``beta`` and ``gamma`` of the data, and the ``fitted`` β, per day.
-    """
+    @property
+    def start(self) -> int:
+        """The row whose report the curve starts from."""
+        return 0 if self.free else len(self.cases) - 1
 
-    _pictures = ("active", "rt")
-    _follows: Sequence[str] = ("new_cases",)
-    _trend, _free_parameters = "active", 2
-    _cure = "Try another gamma, or a later first day: a few early ones can dominate the fit."
-
-    def __init__(
-        self, cases: pd.DataFrame, rates: pd.DataFrame, fit: Fit, gamma: float, free: bool
-    ) -> None:
-        self.cases, self._fit, self._gamma, self._free = cases, fit, gamma, free
-        self._start = 0 if free else len(cases) - 1  # the row whose report the curve starts from
-        self._fitted_name = "model, run freely" if free else "model, one day ahead"
-        self.rates = rates.assign(fitted=self._beta(fit.best)[:, 0])
-        self.fitted = pd.DataFrame({c: x[:, 0] for c, x in self._best_curves.items()}, cases.index)
-        warnings = fit.warnings() + _gamma_against_the_reports(cases, gamma)
-        if free:
-            self._follows = self._joins = ("active", "confirmed")
-            self._runs_freely = True
-            self._cure = "Try another gamma or first day, or curve='anchored'."
-        if np.isnan(self._course(fit.best, self._start)["final_size"][0]):
-            warnings.append(
-                "At this gamma the fitted epidemic does not end within two years, or outgrows "
-                "every population. It has no peak or final size."
-            )
-        intervals = f"{FIT_INTERVALS} They take gamma as exact."
-        super().__init__("Decaying SIR", cases, uses=_NEEDS, intervals=intervals, doubts=warnings)
-
-    @cached_property
     def rt(self) -> pd.DataFrame:
-        """The fitted β over γ."""
-        beta = self._beta(self._fit.draws())
-        return pd.DataFrame(interval(beta / self._gamma), self.cases.index, BAND)
+        """Return the fitted β over γ."""
+        beta = self.beta(self.fit.draws())
+        return pd.DataFrame(interval(beta / self.gamma), self.cases.index, BAND)
 
     def milestones(self, run_from: Any = None) -> pd.Series:
         """Return the dates and sizes that the paper reports.
@@ -135,11 +121,11 @@ class DecayingResult(Result):
         """
         dates = self.cases.index
         try:
-            row = self._start if run_from is None else dates.get_loc(pd.Timestamp(run_from))
+            row = self.start if run_from is None else dates.get_loc(pd.Timestamp(run_from))
         except (KeyError, ValueError):
             span = f"{day(dates[0])} to {day(dates[-1])}"
             raise DataError(f"run_from must be a date from {span}; got {run_from!r}.") from None
-        found = {name: runs[0] for name, runs in self._course(self._fit.best, row).items()}
+        found = {name: runs[0] for name, runs in self.course(self.fit.best, row).items()}
 
         def date(name: str) -> pd.Timestamp:
             return dates[0] + pd.to_timedelta(np.floor(found[name]), unit="D")
@@ -153,27 +139,29 @@ class DecayingResult(Result):
         }
         return pd.Series(milestones, dtype=object)
 
-    def _beta(self, values: Values) -> NDArray:
+    def beta(self, values: Values) -> NDArray:
+        """Return β on each day of the table, as (days, runs)."""
         return decay.beta(np.arange(len(self.cases)), values["beta0"], values["decay_rate"])
 
-    def _curves(self, moves: NDArray) -> Mapping[str, NDArray]:
+    def curves(self, moves: NDArray) -> Mapping[str, NDArray]:
         """Return the free curve, or equation 5 applied to each day's report to predict the next."""
-        values = moved(self._fit.parameters, self._fit.best, moves)
-        if self._free:
+        values = moved(self.fit.parameters, self.fit.best, moves)
+        if self.free:
             return self._run(values, 0, len(self.cases) - 1)
         confirmed, active = (self.cases[c].to_numpy()[:-1, None] for c in ("confirmed", "active"))
-        active, new = decay.one_day_ahead(active, self._beta(values)[:-1], self._gamma)
+        active, new = decay.one_day_ahead(active, self.beta(values)[:-1], self.gamma)
         ahead = {"confirmed": confirmed + new, "active": active, "new_cases": new}
         return {column: np.insert(x, 0, np.nan, axis=0) for column, x in ahead.items()}
 
-    def _recent_rt(self, days: int) -> NDArray:
-        return self._beta(self._fit.best)[-days:, 0] / self._gamma
+    def expect(self, reports: Observed, moves: NDArray) -> NDArray:
+        """Return the mean of each report, with the parameters moved by some shares."""
+        return reports.of(self.curves(moves)[reports.column])
 
     def _run(self, values: Values, row: int, last: int) -> dict[str, NDArray]:
         """Return days 0 to `last` by runs: the reports up to `row`, and the model after it."""
-        follow = decay.free_curve if self._free else decay.daily_steps
+        follow = decay.free_curve if self.free else decay.daily_steps
         t = np.arange(row, last + 1)
-        active, new = follow(t, values["beta0"], values["decay_rate"], self._gamma)
+        active, new = follow(t, values["beta0"], values["decay_rate"], self.gamma)
         start = max(self.cases["active"].iloc[row], 0)
         model = {
             "confirmed": self.cases["confirmed"].iloc[row] + np.cumsum(start * new, axis=0),
@@ -183,22 +171,24 @@ class DecayingResult(Result):
         reports = {c: self.cases[c].to_numpy()[: row + 1, None] for c in model}
         return {c: np.vstack([np.tile(reports[c], new.shape[1]), model[c]]) for c in model}
 
-    def _course(self, values: Values, row: int) -> dict[str, NDArray]:
+    def course(self, values: Values, row: int) -> dict[str, NDArray]:
         """Return the milestones, in days from the first row, of a run that starts on `row`."""
         runs = self._run(values, row, row + _HORIZON)
-        turn = decay.turning_day(values["beta0"], values["decay_rate"], self._gamma)
-        tie = _TIE if self._free else 0  # a smooth curve can peak midway between two days
+        turn = decay.turning_day(values["beta0"], values["decay_rate"], self.gamma)
+        tie = _TIE if self.free else 0  # a smooth curve can peak midway between two days
         return {
             "turning_day": np.where(turn < len(runs["active"]), turn, np.nan),
             **decay.milestones(runs["active"], runs["confirmed"], tie),
         }
 
-    def _estimates(self) -> Mapping[str, Iterable[float]]:
-        course = self._course(self._fit.draws(), self._start)
-        return {**self._fit.estimates(), **{name: interval(runs) for name, runs in course.items()}}
+    def estimates(self) -> Rows:
+        """Return the two parameters and the milestones."""
+        course = self.course(self.fit.draws(), self.start)
+        return {**self.fit.estimates(), **{name: interval(runs) for name, runs in course.items()}}
 
-    def _forecast(self, days: int, seed: int | None) -> Forecast:
-        whole = self._run(self._fit.draws(seed), self._start, len(self.cases) - 1 + days)
+    def forecast(self, diagnosis: Diagnosis, days: int, seed: int | None) -> Forecast:
+        """Run the curve on."""
+        whole = self._run(self.fit.draws(seed), self.start, len(self.cases) - 1 + days)
         runs = {column: values[-days:] for column, values in whole.items()}
         if runs["confirmed"][-1, 0] > decay.EVERYONE:
             raise DataError(
@@ -209,9 +199,42 @@ class DecayingResult(Result):
             "The intervals cover the uncertainty of the fitted decay only. They leave out error "
             "in gamma, and the possibility that beta stops decaying."
         )
-        if self._free:
+        if self.free:
             leaves_out += " The forecast continues the free curve, not the last report."
-        return Forecast(self.title, self.cases, runs, leaves_out)
+        forecast = Forecast(_TITLE, self.cases, runs, leaves_out)
+        joins = ["active", "confirmed" if self.free else "new_cases"]
+        return diagnosis.check_forecast(forecast, self.curves(np.zeros((2, 1))), joins)
+
+
+def _papers_result(curve: _PapersCurve, rates: pd.DataFrame) -> Result:
+    """``fitted`` predicts each day from the report of the day before, or is the free curve."""
+    cases, fit, free = curve.cases, curve.fit, curve.free
+    best, beta, reports = curve.curves(np.zeros((2, 1))), curve.beta(fit.best)[:, 0], Reports(cases)
+    diagnosis = diagnose(
+        reports,
+        Curves(best, _NEEDS if free else ["new_cases"], curve.expect, 2, runs_freely=free),
+        trend="active",
+        recent_rt=partial(last_days, beta / curve.gamma),
+        cure=_FREE_CURE if free else _CURE,
+    )
+    warnings = reports.faults(_NEEDS) + fit.warnings()
+    warnings += _gamma_against_the_reports(cases, curve.gamma)
+    if np.isnan(curve.course(fit.best, curve.start)["final_size"][0]):
+        warnings.append(_NEVER_ENDS)
+    label = "model, run freely" if free else "model, one day ahead"
+    return Result(
+        _TITLE,
+        estimates=Lazy(curve.estimates),
+        intervals=f"{FIT_INTERVALS} They take gamma as exact.",
+        warnings=warnings + diagnosis.warnings,
+        cases=cases,
+        rt=Lazy(curve.rt),
+        fitted=pd.DataFrame({column: runs[:, 0] for column, runs in best.items()}, cases.index),
+        draw=partial(draw_panels, ["active", "rt"], fitted_label=label),
+        forecaster=partial(curve.forecast, diagnosis),
+        rates=rates.assign(fitted=beta),
+        milestones=curve.milestones,
+    )
 
 
 def _gamma_against_the_reports(cases: pd.DataFrame, gamma: float) -> list[str]:
@@ -231,7 +254,7 @@ def _gamma_against_the_reports(cases: pd.DataFrame, gamma: float) -> list[str]:
 
 def fit_decaying_sir(
     cases: pd.DataFrame, *, gamma: float, basis: str = "active", curve: str = "anchored"
-) -> DecayingResult:
+) -> Result:
     """Fit β(t) = beta0 · exp(−decay_rate · t) to the daily infection rates.
 
     Parameters
@@ -281,4 +304,6 @@ def fit_decaying_sir(
             "There are no new cases, or too few days with active ones, to fit a decay to. "
             "Choose a longer window."
         )
-    return DecayingResult(table, rates, decay.fit(t, beta, least_squares), gamma, free)
+    return _papers_result(
+        _PapersCurve(table, decay.fit(t, beta, least_squares), gamma, free), rates
+    )

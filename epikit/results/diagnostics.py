@@ -5,16 +5,20 @@
 3. Does the forecast continue the reports?
 
 A report with mean m is taken to have the variance m + φ m², where φ is its overdispersion.
-Each check returns what is wrong as a sentence, or None.
+A method calls `diagnose`, which runs the checks. Each returns what is wrong as a sentence, or None.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epikit.cases.periods import is_running_total
-from epikit.results.observed import Observed, is_of_people
+from epikit.errors import warn
+from epikit.results.forecast import Forecast
+from epikit.results.observed import Observed, Reports, is_of_people
 
 _WEEK = 7
 _BEYOND_NOISE, _OUTLIER, _RARE = 3.0, 5.0, 0.002  # two in standard deviations, and a p-value
@@ -22,6 +26,96 @@ _LARGE, _NEGLIGIBLE = 0.3, 0.02  # errors, as shares of the reports
 _OFFSET = 0.5  # people added to each count and its mean, so that a lone case is no outlier
 _STEPS, _LONGEST_STEP, _NUDGE = 6, 0.5, 1e-5  # of the reweighted fit, as shares of the parameters
 _DAYS_OFF = 3  # by which a running total may be ahead or behind
+
+
+@dataclass(frozen=True)
+class Curves:
+    """A method's version of the case table, which should follow the reports."""
+
+    best: Mapping[str, NDArray]  # each column at the estimates, as (days, 1)
+    follows: Sequence[str]  # the columns to check
+    # The means of some reports, as (reports, runs), with the parameters moved by some shares
+    expect: Callable[[Observed, NDArray], NDArray] | None = None
+    parameters: int = 0  # how many `expect` can move
+    runs_freely: bool = False  # whether, unlike a filter, the curves never look at a report
+    independent: Sequence[Observed] | None = None  # the reports of a likelihood
+
+    def means(self, reports: Observed, moves: NDArray) -> NDArray:
+        """Return the mean of each report, as (reports, runs)."""
+        if self.expect is None:
+            return reports.of(self.best[reports.column])
+        return self.expect(reports, moves)
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What `diagnose` found, and what it takes to check a forecast later on."""
+
+    warnings: list[str]
+    reports: Reports
+    overdispersions: Mapping[str, float]  # of the columns whose residuals are noise
+    cure: str
+
+    def check_forecast(
+        self,
+        forecast: Forecast,
+        lead_in: Mapping[str, NDArray],
+        columns: Sequence[str] = ("active", "new_cases"),
+        factor: float = 1.25,
+    ) -> Forecast:
+        """Warn if the curves that a forecast goes on from, its `lead_in`, end off the reports."""
+        gaps = []
+        for column in (c for c in columns if c in lead_in and c in self.reports.cases):
+            phi = self.overdispersions.get("new_cases" if column == "confirmed" else column, 0)
+            gaps.append(check_gap(self.reports.of(column), lead_in[column][:, 0], phi, factor))
+        if listed := "; ".join([gap for gap in gaps if gap][:2]):
+            said = f"The forecast does not continue the data: it starts from {listed}. {self.cure}"
+            warn(f"{forecast.title}: {said}")
+            forecast.leaves_out = f"{said} {forecast.leaves_out}"
+        return forecast
+
+
+def diagnose(
+    reports: Reports,
+    curves: Curves | None = None,
+    *,
+    trend: str | None = None,
+    recent_rt: Callable[[int], NDArray] | None = None,
+    cure: str = "Try a shorter window or another model.",
+) -> Diagnosis:
+    """Check a method's `curves` against the reports, and its Rt against their trend.
+
+    `trend` names the column that rises while Rt is above 1, and `recent_rt` gives Rt on so many
+    last days. `cure` ends each warning.
+    """
+    fault, overdispersions = (None, {}) if curves is None else _check_residuals(reports, curves)
+    faults = [fault]
+    if trend is not None and recent_rt is not None:
+        faults.append(check_trend(reports.of(trend), recent_rt, overdispersions.get(trend, 0)))
+    warnings = [f"{fault} {cure}" for fault in faults if fault]
+    return Diagnosis(warnings, reports, overdispersions, cure)
+
+
+def last_days(rt: NDArray, days: int) -> NDArray:
+    """Return the end of a daily Rt. A partial of this serves as `recent_rt`."""
+    return rt[-days:]
+
+
+def _check_residuals(reports: Reports, curves: Curves) -> tuple[str | None, dict[str, float]]:
+    """Return the first fault, and the φ of each column that was found to have none."""
+    overdispersions: dict[str, float] = {}
+    for column in curves.follows:
+        seen = reports.of(column)
+        if fault := check_size(seen, seen.of(curves.best[column])[:, 0]):
+            return fault, overdispersions
+    for seen in curves.independent or reports.independent(curves.follows, curves.best):
+        counts = seen.where(seen.counts >= 0)  # a revision is no count
+        expect = partial(curves.means, counts)
+        fault, phi = check_pattern(counts, expect, curves.parameters, curves.runs_freely)
+        if fault:
+            return fault, overdispersions
+        overdispersions[counts.column] = phi
+    return None, overdispersions
 
 
 def check_size(reports: Observed, expected: NDArray) -> str | None:

@@ -1,12 +1,15 @@
 """The reports that a fit is compared with, and what a model gives for each."""
 
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epikit.cases.periods import Periods, find_periods, is_count, spread_days
+from epikit.cases.checks import data_warnings
+from epikit.cases.periods import COLUMNS, Periods, find_periods, is_count, is_level, spread_days
 
 
 class Observed(NamedTuple):
@@ -43,6 +46,46 @@ class Observed(NamedTuple):
     def is_daily(self) -> bool:
         """Whether most reports come a day after the one before."""
         return len(self.rows) > 1 and np.median(np.diff(self.rows)) == 1
+
+
+class Reports:
+    """A case table as the checks of a result read it. Its reporting periods are found once."""
+
+    def __init__(self, cases: pd.DataFrame) -> None:
+        self.cases = cases
+
+    @cached_property
+    def periods(self) -> Periods:
+        """The days that each count of new cases covers."""
+        return find_periods(self.cases)
+
+    @cached_property
+    def new_cases(self) -> Observed:
+        """The counts of new cases. A method that leaves some out may put its own here."""
+        return as_events(self.cases, "new_cases", self.periods)
+
+    def of(self, column: str) -> Observed:
+        """Return a column's numbers as they stand."""
+        return self.new_cases if column == "new_cases" else as_they_stand(self.cases, column)
+
+    def faults(self, uses: Sequence[str], handles: Sequence[str] = ()) -> list[str]:
+        """Warn of faults in the columns that a method `uses`, but for kinds that it `handles`."""
+        return data_warnings(self.cases, uses, handles=handles, periods=self.periods)
+
+    def independent(self, columns: Sequence[str], model: Mapping[str, NDArray]) -> list[Observed]:
+        """Return the reports whose errors should be independent: of events, if there are any.
+
+        A running total holds each error for ever, and so do the active cases that follow from it.
+        """
+        totals = [
+            column
+            for column in columns
+            if is_count(column)
+            or (not is_level(column) and np.all(np.diff(model[column][:, 0]) > -1e-6))
+        ]
+        levels = [c for c in columns if c not in totals and (not totals or c not in COLUMNS)]
+        events = [self.new_cases if c == "new_cases" else as_events(self.cases, c) for c in totals]
+        return events + [as_people(self.cases, column) for column in levels]
 
 
 def as_they_stand(cases: pd.DataFrame, column: str) -> Observed:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,11 +19,10 @@ from epikit.results.result import Result
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-One = TypeVar("One", bound=Result)
 TOO_FEW = "too few cases"
 
 
-class Regions(Viewed, Generic[One]):
+class Regions(Viewed):
     """The fits of many regions. ``regions["Bangkok"]`` is one region's `Result`.
 
     Attributes
@@ -38,14 +38,16 @@ class Regions(Viewed, Generic[One]):
         regions: pd.Index,
         dates: pd.DatetimeIndex,
         week_starts: NDArray,
-        outcomes: tuple[dict[Any, One], dict[Any, str]],
+        outcomes: tuple[dict[Any, Result], dict[Any, str]],
+        weeks_of: Callable[[Result], pd.DataFrame],  # one region's `week_table`
     ) -> None:
+        self._weeks = weeks_of
         self._regions, self._dates, self._starts = regions, dates, week_starts
         self.results, self.failures = outcomes
         for sentence in self.warnings:
             warn(sentence)
 
-    def __getitem__(self, region: Any) -> One:
+    def __getitem__(self, region: Any) -> Result:
         if region in self.results:
             return self.results[region]
         if region in self.failures:
@@ -64,10 +66,6 @@ class Regions(Viewed, Generic[One]):
             tables[region] = self._weeks(result).reindex(empty.index).fillna({"status": "no data"})
         tables |= dict.fromkeys(self.failures, empty.assign(cases=np.nan, status="failed"))
         return pd.concat(tables, names=["region"])
-
-    def _weeks(self, result: One) -> pd.DataFrame:
-        """Return one region's `week_table`."""
-        raise NotImplementedError
 
     def status(self, date: Any = None) -> pd.DataFrame:
         """Return every region's Rt in one week, those above 1 first.

@@ -73,10 +73,10 @@ def _save(item: Result | Forecast | pd.DataFrame, folder: Path, stem: str) -> No
         return
     if isinstance(item, Result):
         _write(item.summary().rename_axis("quantity"), path("-summary.csv"))
-        _write(item.rt, path("-rt.csv"))
-        pictures, draw = item._pictures[1:], item._draw  # noqa: SLF001
-        for column in [picture for picture in pictures if picture in further_columns(item.cases)]:
-            save_picture(partial(draw, [column]), path(f"-{_file_name(column)}.png"))
+        if item.rt is not None:
+            _write(item.rt, path("-rt.csv"))
+        for column, draw in item.further_pictures.items():
+            save_picture(partial(draw, item), path(f"-{_file_name(column)}.png"))
     else:
         ends = [
             item.quantiles(c, [0.025, 0.975]).set_axis([f"{c}_low", f"{c}_high"], axis=1)

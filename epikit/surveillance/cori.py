@@ -1,6 +1,6 @@
 """Cori et al. (2013): the standard estimate of Rt, from new cases and the serial interval."""
 
-from collections.abc import Iterable, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,17 @@ from epikit.cases.table import prepare
 from epikit.errors import DataError
 from epikit.fitting.least_squares import DRAWS
 from epikit.models.delays import Delay, gamma_days, generation_weights
+from epikit.results.diagnostics import diagnose, last_days
 from epikit.results.forecast import Forecast
+from epikit.results.observed import Reports
 from epikit.results.result import BAND, Result
 from epikit.surveillance.renewal import imported_by_day, local_cases, recent_imports, renew
 
+_TITLE = "Cori's Rt"
+_INTERVALS = (
+    "95% credible intervals for Poisson counts. They leave out reporting noise and delay, "
+    "and error in the serial interval."
+)
 _PRIOR_SHAPE, _PRIOR_RATE = 1.0, 0.2  # mean 5 and standard deviation 5, as in EpiEstim
 _FEWEST_CASES = 12  # in a window, for a posterior whose spread is under 30% of its mean
 _LEAST_PRESSURE = 1.0  # in a window: with less, the prior makes up over a sixth of the estimate
@@ -33,66 +40,68 @@ def serial_weights(mean: float, sd: float) -> NDArray:
     return np.append(0, gamma_days(mean - 1, sd, int(longest) + 2))
 
 
-class CoriResult(Result):
-    """A gamma posterior for Rt in each window, dated by the window's last day."""
+def _estimate(
+    cases: pd.DataFrame, weights: NDArray, imported: NDArray, window: int, warnings: list[str]
+) -> Result:
+    """Return a gamma posterior for Rt in each window, dated by the window's last day."""
+    new, days = np.maximum(cases["new_cases"].to_numpy(), 0), len(cases)
 
-    def __init__(
-        self,
-        cases: pd.DataFrame,
-        weights: NDArray,
-        imported: NDArray,
-        window: int,
-        warnings: list[str],
-    ) -> None:
-        self._weights, self._imports = weights, recent_imports(imported)
-        self._new = np.maximum(cases["new_cases"].to_numpy(), 0)
-        days = len(cases)
+    def in_window(daily: NDArray) -> NDArray:
+        return np.convolve(daily, np.ones(window))[:days]
 
-        def in_window(daily: NDArray) -> NDArray:
-            return np.convolve(daily, np.ones(window))[:days]
+    # Every case can infect, but only the local ones were infected here.
+    counts = in_window(local_cases(new, imported, cases.index))
+    pressure = in_window(np.convolve(new, weights))
+    shape, rate = _PRIOR_SHAPE + counts, _PRIOR_RATE + pressure
+    band = np.vstack([shape, special.gammaincinv(shape, [[0.025], [0.975]])]) / rate
+    band[:, (np.arange(days) < _first_row(weights, window)) | (pressure == 0)] = np.nan
+    rt = pd.DataFrame(band.T, cases.index, BAND)
 
-        # Every case can infect, but only the local ones were infected here.
-        counts = in_window(local_cases(self._new, imported, cases.index))
-        pressure = in_window(np.convolve(self._new, weights))
-        self._shape, self._rate = _PRIOR_SHAPE + counts, _PRIOR_RATE + pressure
-        ends = special.gammaincinv(self._shape, [[0.025], [0.975]])
-        band = np.vstack([self._shape, ends]) / self._rate
-        band[:, (np.arange(days) < _first_row(weights, window)) | (pressure == 0)] = np.nan
-        self.rt = pd.DataFrame(band.T, cases.index, BAND)
-
-        self._is_known = pressure[-1] >= _LEAST_PRESSURE
-        warnings = warnings + _under_way(self._new, weights, pressure, window, self.rt)
-        is_thin = (counts < _FEWEST_CASES) | (pressure < _LEAST_PRESSURE)
-        if thin := int((~np.isnan(band[0]) & is_thin).sum()):
-            warnings.append(
-                f"{thin} window(s) hold under {_FEWEST_CASES} cases, or follow almost none. Their "
-                "Rt is vague, and leans towards the prior mean of 5."
-            )
-        if not self._is_known:
-            warnings.append("The last Rt is unknown: almost nobody was left to infect anyone.")
-        intervals = (
-            "95% credible intervals for Poisson counts. They leave out reporting noise and delay, "
-            "and error in the serial interval."
+    reports = Reports(cases)
+    warnings = reports.faults(["new_cases"]) + warnings
+    warnings += _under_way(new, weights, pressure, window, rt)
+    is_thin = (counts < _FEWEST_CASES) | (pressure < _LEAST_PRESSURE)
+    if thin := int((~np.isnan(band[0]) & is_thin).sum()):
+        warnings.append(
+            f"{thin} window(s) hold under {_FEWEST_CASES} cases, or follow almost none. Their "
+            "Rt is vague, and leans towards the prior mean of 5."
         )
-        self._trend = None if imported.any() else "new_cases"  # imports can rise at any Rt
-        super().__init__(
-            "Cori's Rt", cases, uses=["new_cases"], intervals=intervals, doubts=warnings
-        )
+    is_known = pressure[-1] >= _LEAST_PRESSURE
+    if not is_known:
+        warnings.append("The last Rt is unknown: almost nobody was left to infect anyone.")
+    if not imported.any():  # imports can rise at any Rt
+        recent_rt = partial(last_days, band[0])
+        warnings += diagnose(reports, trend="new_cases", recent_rt=recent_rt).warnings
+    return Result(
+        _TITLE,
+        estimates={"rt": band[:, -1] if is_known else [np.nan] * 3},
+        intervals=_INTERVALS,
+        warnings=warnings,
+        cases=cases,
+        rt=rt,
+        forecaster=partial(_forecast, cases, weights, imported, shape[-1], rate[-1]),
+    )
 
-    def _estimates(self) -> Mapping[str, Iterable[float]]:
-        return {"rt": self.rt.iloc[-1] if self._is_known else [np.nan] * 3}
 
-    def _forecast(self, days: int, seed: int | None) -> Forecast:
-        """Run the renewal equation on with the last window's Rt."""
-        rng = random_generator(seed)
-        rt = np.append(self._shape[-1], rng.gamma(self._shape[-1], size=DRAWS)) / self._rate[-1]
-        held = np.tile(rt, (days, 1))
-        new = renew(self._new[:, None], held, self._weights, self._imports, rng.poisson)
-        leaves_out = (
-            "The intervals cover the uncertainty of the last Rt, which is held from then on, and "
-            "Poisson noise. They leave out changes in Rt and reporting noise."
-        )
-        return Forecast(self.title, self.cases, {"new_cases": new}, leaves_out)
+def _forecast(
+    cases: pd.DataFrame,
+    weights: NDArray,
+    imported: NDArray,
+    shape: float,
+    rate: float,
+    days: int,
+    seed: int | None,
+) -> Forecast:
+    """Run the renewal equation on with the last window's Rt, a gamma of that shape and rate."""
+    rng = random_generator(seed)
+    rt = np.append(shape, rng.gamma(shape, size=DRAWS)) / rate
+    past = np.maximum(cases["new_cases"].to_numpy(), 0)[:, None]
+    new = renew(past, np.tile(rt, (days, 1)), weights, recent_imports(imported), rng.poisson)
+    leaves_out = (
+        "The intervals cover the uncertainty of the last Rt, which is held from then on, and "
+        "Poisson noise. They leave out changes in Rt and reporting noise."
+    )
+    return Forecast(_TITLE, cases, {"new_cases": new}, leaves_out)
 
 
 def _first_row(weights: NDArray, window: int) -> int:
@@ -170,4 +179,4 @@ def cori_rt(
         weights, warnings = generation_weights("serial", serial)
     window = whole_number("window", window)
     table = prepare(cases, ["new_cases"], min_days=_first_row(weights, window) + 1)
-    return CoriResult(table, weights, imported_by_day(imported, table.index), window, warnings)
+    return _estimate(table, weights, imported_by_day(imported, table.index), window, warnings)

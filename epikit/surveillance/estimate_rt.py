@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,9 +17,11 @@ from epikit.cases.days import day
 from epikit.cases.periods import Periods, find_periods
 from epikit.cases.table import COLUMNS, each_region, is_of_regions, prepare
 from epikit.errors import DataError
+from epikit.fitting.least_squares import Estimate
 from epikit.models.delays import Delay, check_delay, generation_weights
+from epikit.results.diagnostics import Curves, Diagnosis, diagnose
 from epikit.results.forecast import Forecast
-from epikit.results.observed import Observed, as_events
+from epikit.results.observed import Reports
 from epikit.results.parallel import run_jobs
 from epikit.results.regions import Regions, check_regions, week_table
 from epikit.results.result import BAND, Result
@@ -101,8 +103,11 @@ def estimate_rt(
     Returns
     -------
     Result
-        With ``rt``, ``infections``, ``growth_rate``, ``doubling_days``, ``chance_above_1`` and
-        ``provisional`` by day, and their last values as its summary. For regions, an object with
+        By day, and NaN where unknown: ``rt``; ``chance_above_1``; ``growth_rate`` (per day, if
+        that Rt were to last); ``doubling_days`` (negative for halving, and with no limits where
+        Rt may be 1); and ``infections`` (the local ones that are reported in the end). Their
+        last values are its summary. ``provisional`` is True on the last days, which rest on
+        little data and will move with the next reports. For regions, an object with
         ``weeks``, ``status()``, ``plot()``, ``results`` and ``failures``, as from `fit_regions`.
 
     Examples
@@ -137,7 +142,7 @@ def estimate_rt(
     }
     week_starts = np.unique(np.maximum(np.arange(len(dates) - 7, -7, -7), 0))
     outcomes = run_jobs(jobs, executor, "Regions", progress)
-    return RenewalRegions(cases.columns, dates, week_starts, outcomes)
+    return Regions(cases.columns, dates, week_starts, outcomes, partial(_weeks, week_starts))
 
 
 def _estimate(
@@ -146,7 +151,7 @@ def _estimate(
     delay: Delay | None,
     imported: pd.Series | None,
     now: Nowcast | None = None,
-) -> RenewalResult:
+) -> Result:
     table = prepare(cases, [], min_days=1)
     if "new_cases" not in table:
         raise DataError(
@@ -198,7 +203,7 @@ def _estimate(
     if imported is None and "imported" in cases:
         warnings.append("The column 'imported' was not used. Pass imported=cases['imported'].")
     middle = models[len(models) // 2]
-    return RenewalResult(table, reports, middle, *fit_walks(models), about_weights + warnings)
+    return _result(table, reports, middle, *fit_walks(models), about_weights + warnings)
 
 
 def _arrived(now: Nowcast, reports: Periods) -> list[Arrived]:
@@ -249,175 +254,172 @@ def _imports_by_region(imported: object, regions: pd.Index) -> dict[Any, pd.Seri
     return dict(imported.items())
 
 
-class RenewalResult(Result):
-    """Rt and infections by day of infection. Each table is NaN where it is unknown.
+def _result(
+    cases: pd.DataFrame,
+    reports: Periods,
+    model: Renewal,
+    fits: list[Fit],
+    weights: NDArray,
+    warnings: list[str],
+) -> Result:
+    """Blend the fits into Rt and infections by day of infection."""
+    dates, shown = cases.index, slice(model.lead, None)
+    x, x_sd = (unknowns[0::2] for unknowns in model_average(fits, weights))
+    by_day = _by_day(model, x, x_sd, *log_rt_by_generation(fits, weights), dates)
+    rt = by_day["rt"]
 
-    Attributes
-    ----------
-    infections : DataFrame
-        Local infections a day, counting only those that are reported in the end.
-    growth_rate : DataFrame
-        Per day, if the day's Rt were to last.
-    doubling_days : DataFrame
-        Negative for halving. It has no limits where the interval of Rt covers 1.
-    chance_above_1 : Series
-        The probability that Rt is above 1.
-    provisional : Series
-        True on the last days, which rest on little data and will move with the next reports.
-    """
+    wait = np.searchsorted(np.cumsum(model.delay), _MOSTLY)
+    is_late = np.arange(model.days) >= model.known_until - wait
+    provisional = pd.Series(is_late[shown], dates, name="provisional")
 
-    def __init__(
-        self,
-        cases: pd.DataFrame,
-        reports: Periods,
-        model: Renewal,
-        fits: list[Fit],
-        weights: NDArray,
-        warnings: list[str],
-    ) -> None:
-        self._reports, self._model, self._fits, self._weights = reports, model, fits, weights
-        dates, shown = cases.index, slice(model.lead, None)
-        x, x_sd = (unknowns[0::2] for unknowns in model_average(fits, weights))
-        generations, log_rt, log_rt_sd = log_rt_by_generation(fits, weights)
+    weekdays = weights @ [fit.weekdays for fit in fits]
+    local = weekdays * np.convolve(np.exp(x), model.delay)[: model.days]
+    expected = local[shown] + model.imported[model.lead - model.lag :][: len(dates)]
 
-        is_seen = _near_reports(model)
-        infections = infections_at(x[:, None], x_sd[:, None], _LIMITS)
-        infections[:, 0] = np.exp(x)
-        infections[~is_seen] = np.nan
-        self.infections = pd.DataFrame(infections[shown], dates, BAND)
+    last_step = (weights @ [fit.last_step for fit in fits])[shown]
+    dispersion = weights @ [fit.dispersion.local for fit in fits] / model.reports.days
+    diagnosis = _diagnose(cases, model, expected, rt["estimate"].to_numpy())
+    warnings = [
+        *warnings,
+        *about_rt(rt, last_step, bool(model.imported.any())),
+        *about_the_end(rt, provisional.sum()),
+        *about_noise(dates[model.reports.last - model.lead], dispersion),
+        *diagnosis.warnings,
+    ]
 
-        rt = np.exp(mixture_at(log_rt, log_rt_sd, _LIMITS))
-        pressure = np.convolve(np.exp(x) + model.imported, generations.mean(axis=0))[: model.days]
-        is_vague = (rt[:, 2] - rt[:, 1] > _VAGUEST) & (rt[:, 2] > 10 * rt[:, 1])
-        is_unknown = ~is_seen | (pressure < _LEAST_PRESSURE) | is_vague
-        rt[is_unknown] = np.nan
-        self.rt = pd.DataFrame(rt[shown], dates, BAND)
+    estimates = {name: table.iloc[-1] for name, table in by_day.items()}
+    estimates["chance_above_1"] = Estimate(estimates["chance_above_1"])
+    return Result(
+        f"Rt by day of {'infection' if len(model.delay) > 1 else 'report'}",
+        estimates=estimates,
+        intervals=_meaning(model, provisional.idxmax()),
+        warnings=warnings,
+        cases=cases,
+        fitted=pd.DataFrame({"new_cases": expected}, dates),
+        draw=partial(_draw, reports),
+        forecaster=partial(_forecast, cases, reports, model, fits, weights, expected, diagnosis),
+        provisional=provisional,
+        **by_day,
+    )
 
-        # Each generation time turns its own Rt into much the same growth rate.
-        each_rt = np.exp(log_rt[..., None] + log_rt_sd[..., None] * _LIMITS)
-        each_rt[:, is_unknown] = np.nan
-        growth = np.mean(list(map(growth_rate, each_rt, generations)), axis=0)[shown]
-        self.growth_rate = pd.DataFrame(growth, dates, BAND)
-        self.doubling_days = pd.DataFrame(_doubling_days(growth), dates, BAND)
-        probability = np.where(is_unknown, np.nan, special.ndtr(log_rt / log_rt_sd).mean(axis=0))
-        self.chance_above_1 = pd.Series(probability[shown], dates, name="chance_above_1")
 
-        wait = np.searchsorted(np.cumsum(model.delay), _MOSTLY)
-        is_late = np.arange(model.days) >= model.known_until - wait
-        self.provisional = pd.Series(is_late[shown], dates, name="provisional")
+def _by_day(
+    model: Renewal,
+    x: NDArray,
+    x_sd: NDArray,
+    generations: NDArray,
+    log_rt: NDArray,
+    log_rt_sd: NDArray,
+    dates: pd.Index,
+) -> dict[str, Any]:
+    """Return the daily tables, from log infections x and each generation time's log Rt."""
+    shown, is_seen = slice(model.lead, None), _near_reports(model)
+    infections = infections_at(x[:, None], x_sd[:, None], _LIMITS)
+    infections[:, 0] = np.exp(x)
+    infections[~is_seen] = np.nan
 
-        weekdays = weights @ [fit.weekdays for fit in fits]
-        local = weekdays * np.convolve(np.exp(x), model.delay)[: model.days]
-        abroad = model.imported[model.lead - model.lag :][: len(dates)]
-        self.fitted = pd.DataFrame({"new_cases": local[shown] + abroad}, dates)
+    rt = np.exp(mixture_at(log_rt, log_rt_sd, _LIMITS))
+    pressure = np.convolve(np.exp(x) + model.imported, generations.mean(axis=0))[: model.days]
+    is_vague = (rt[:, 2] - rt[:, 1] > _VAGUEST) & (rt[:, 2] > 10 * rt[:, 1])
+    is_unknown = ~is_seen | (pressure < _LEAST_PRESSURE) | is_vague
+    rt[is_unknown] = np.nan
+    probability = np.where(is_unknown, np.nan, special.ndtr(log_rt / log_rt_sd).mean(axis=0))
 
-        has_delay = len(model.delay) > 1
-        title = f"Rt by day of {'infection' if has_delay else 'report'}"
-        meaning = self._meaning(has_delay)
-        self._follows = ["new_cases"]
-        self._trend = None if model.imported.any() else "new_cases"  # imports can rise at any Rt
-        super().__init__(
-            title, cases, uses=[], intervals=meaning, doubts=warnings + self._warnings()
-        )
+    # Each generation time turns its own Rt into much the same growth rate.
+    each_rt = np.exp(log_rt[..., None] + log_rt_sd[..., None] * _LIMITS)
+    each_rt[:, is_unknown] = np.nan
+    growth = np.mean(list(map(growth_rate, each_rt, generations)), axis=0)[shown]
+    return {
+        "rt": pd.DataFrame(rt[shown], dates, BAND),
+        "chance_above_1": pd.Series(probability[shown], dates, name="chance_above_1"),
+        "growth_rate": pd.DataFrame(growth, dates, BAND),
+        "doubling_days": pd.DataFrame(_doubling_days(growth), dates, BAND),
+        "infections": pd.DataFrame(infections[shown], dates, BAND),
+    }
 
-    def _warnings(self) -> list[str]:
-        model, fits, weights = self._model, self._fits, self._weights
-        last_step = (weights @ [fit.last_step for fit in fits])[model.lead :]
-        dispersion = weights @ [fit.dispersion.local for fit in fits] / model.reports.days
-        return [
-            *about_rt(self.rt, last_step, bool(model.imported.any())),
-            *about_the_end(self.rt, self.provisional.sum()),
-            *about_noise(self.rt.index[model.reports.last - model.lead], dispersion),
-        ]
 
-    @cached_property
-    def _new_cases(self) -> Observed:
-        """The reports that were fitted. An outlier has a warning of its own."""
-        reports = as_events(self.cases, "new_cases")
-        return reports.where(np.isin(reports.rows, self._model.reports.last - self._model.lead))
+def _diagnose(cases: pd.DataFrame, model: Renewal, expected: NDArray, rt: NDArray) -> Diagnosis:
+    """Check the reports that were fitted. An outlier has a warning of its own."""
+    reports = Reports(cases)
+    was_fitted = np.isin(reports.new_cases.rows, model.reports.last - model.lead)
+    reports.new_cases = reports.new_cases.where(was_fitted)
 
-    def _recent_rt(self, days: int) -> NDArray:
+    def recent_rt(days: int) -> NDArray:
         """Return Rt on the days of infection that the last reports tell of, and then the last."""
-        rt = super()._recent_rt(days + self._model.lag)
-        return np.append(rt[:days], rt[-1])
+        return np.append(rt[-days - model.lag :][:days], rt[-1])
 
-    def _meaning(self, has_delay: bool) -> str:
-        first = day(self.provisional.idxmax())
-        timing = (
-            f"From {first} on, many infections are still to be reported, so Rt rests on little "
-            "data and mostly carries earlier days forward."
-            if has_delay
-            else "No delay was given, so Rt is dated by report: it tells of infections that "
-            "happened earlier, by the time from infection to report."
+    curves = Curves({"new_cases": expected[:, None]}, follows=["new_cases"])
+    trend = None if model.imported.any() else "new_cases"  # imports can rise at any Rt
+    return diagnose(reports, curves, trend=trend, recent_rt=recent_rt)
+
+
+def _meaning(model: Renewal, first_provisional: pd.Timestamp) -> str:
+    timing = (
+        f"From {day(first_provisional)} on, many infections are still to be reported, so Rt rests "
+        "on little data and mostly carries earlier days forward."
+        if len(model.delay) > 1
+        else "No delay was given, so Rt is dated by report: it tells of infections that "
+        "happened earlier, by the time from infection to report."
+    )
+    is_complete = np.all(model.arrived.share == 1)
+    last = "are taken as complete" if is_complete else "are as uncertain as their nowcast"
+    return (
+        f"The last day, with 95% credible intervals. {timing} Negative doubling days are "
+        f"halving days. The last reports {last}. The intervals leave out any "
+        "generation time or delay but those given, and changes in the share that is reported."
+    )
+
+
+def _draw(reports: Periods, result: Result, ax: Axes | None) -> Axes:
+    """Draw Rt with its provisional days shaded, and beside it infections and reports a day."""
+    from epikit.plotting.result_plots import draw_renewal
+
+    middles = result.cases.index[reports.last] - pd.to_timedelta(reports.days // 2, "D")
+    return draw_renewal(
+        ax,
+        rt=result.rt,
+        provisional=result.provisional,
+        infections=result.infections,
+        reported=pd.Series(reports.cases / reports.days, middles),
+        title=result.title,
+    )
+
+
+def _forecast(
+    cases: pd.DataFrame,
+    reports: Periods,
+    model: Renewal,
+    fits: list[Fit],
+    weights: NDArray,
+    expected: NDArray,
+    diagnosis: Diagnosis,
+    days: int,
+    seed: int | None,
+) -> Forecast:
+    rows, last = len(cases), reports.last[-1]
+    if days_overdue(reports, rows) > _PATIENCE:
+        raise DataError(
+            f"Nothing was reported after {day(cases.index[last])}, so there is no recent "
+            "Rt to carry forward. End the window on that day."
         )
-        is_complete = np.all(self._model.arrived.share == 1)
-        last = "are taken as complete" if is_complete else "are as uncertain as their nowcast"
-        return (
-            f"The last day, with 95% credible intervals. {timing} Negative doubling days are "
-            f"halving days. The last reports {last}. The intervals leave out any "
-            "generation time or delay but those given, and changes in the share that is reported."
-        )
+    new = simulate_reports(model, fits, weights, days, random_generator(seed))
 
-    def _estimates(self) -> Mapping[str, Iterable[float]]:
-        return {
-            "rt": self.rt.iloc[-1],
-            "chance_above_1": (self.chance_above_1.iloc[-1], np.nan, np.nan),
-            "growth_rate": self.growth_rate.iloc[-1],
-            "doubling_days": self.doubling_days.iloc[-1],
-            "infections": self.infections.iloc[-1],
-        }
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw Rt with its provisional days shaded, and beside it infections and reports a day.
-
-        Parameters
-        ----------
-        ax : Axes, optional
-            Draw only Rt, here. By default a new figure holds both pictures.
-
-        Examples
-        --------
-        >>> import epikit as ek
-        >>> ax = ek.estimate_rt(ek.datasets.pakistan(), generation=ek.Delay(mean=5, sd=2.5)).plot()
-        """
-        from epikit.plotting.result_plots import draw_renewal
-
-        last, days, count = self._reports.last, self._reports.days, self._reports.cases
-        middles = self.cases.index[last] - pd.to_timedelta(days // 2, "D")
-        return draw_renewal(
-            ax,
-            rt=self.rt,
-            provisional=self.provisional,
-            infections=self.infections,
-            reported=pd.Series(count / days, middles),
-            title=self.title,
-        )
-
-    def _forecast(self, days: int, seed: int | None) -> Forecast:
-        rows, last = len(self.cases), self._reports.last[-1]
-        if days_overdue(self._reports, rows) > _PATIENCE:
-            raise DataError(
-                f"Nothing was reported after {day(self.cases.index[last])}, so there is no recent "
-                "Rt to carry forward. End the window on that day."
-            )
-        new = simulate_reports(self._model, self._fits, self._weights, days, random_generator(seed))
-
-        # Cases since the last report are still to come: after zeros in the next report, and after
-        # blanks in the running total.
-        assert self.fitted is not None
-        seen, expected = self.cases["new_cases"].to_numpy(), self.fitted["new_cases"].to_numpy()
-        is_silent = (seen >= 0) & (seen <= expected / 4)
-        is_silent[self._reports.last] = False
-        since = np.arange(rows) > last
-        new = keep_schedule(new, is_silent, expected[since & is_silent].sum())[:days]
-        total = self.cases["confirmed"].ffill().iloc[-1] + expected[since & np.isnan(seen)].sum()
-        leaves_out = (
-            "The intervals cover the uncertainty of the last Rt, further changes in it like the "
-            "recent ones, and noise in transmission and reporting. They leave out immunity, new "
-            "policies and testing rules, and any generation time or delay but those given."
-        )
-        columns = {"new_cases": new, "confirmed": total + np.cumsum(new, axis=0)}
-        return Forecast("Renewal equation", self.cases, columns, leaves_out)
+    # Cases since the last report are still to come: after zeros in the next report, and after
+    # blanks in the running total.
+    seen = cases["new_cases"].to_numpy()
+    is_silent = (seen >= 0) & (seen <= expected / 4)
+    is_silent[reports.last] = False
+    since = np.arange(rows) > last
+    new = keep_schedule(new, is_silent, expected[since & is_silent].sum())[:days]
+    total = cases["confirmed"].ffill().iloc[-1] + expected[since & np.isnan(seen)].sum()
+    leaves_out = (
+        "The intervals cover the uncertainty of the last Rt, further changes in it like the "
+        "recent ones, and noise in transmission and reporting. They leave out immunity, new "
+        "policies and testing rules, and any generation time or delay but those given."
+    )
+    columns = {"new_cases": new, "confirmed": total + np.cumsum(new, axis=0)}
+    forecast = Forecast("Renewal equation", cases, columns, leaves_out)
+    return diagnosis.check_forecast(forecast, {"new_cases": expected[:, None]})
 
 
 def _doubling_days(growth: NDArray) -> NDArray:
@@ -436,13 +438,11 @@ def _near_reports(model: Renewal) -> NDArray:
     return is_near[np.minimum(np.arange(model.days) + model.lag, model.days - 1)]
 
 
-class RenewalRegions(Regions[RenewalResult]):
-    """Rt for many regions. Weeks end on the table's last day, and have the Rt of their own last."""
-
-    def _weeks(self, result: RenewalResult) -> pd.DataFrame:
-        ends = np.append(self._starts[1:], len(self._dates)) - 1
-        bands = result.rt.to_numpy()[ends]
-        new = result.cases["new_cases"].to_numpy()
-        counts = np.add.reduceat(np.nan_to_num(new), self._starts)
-        weeks = week_table(self._dates[self._starts], bands, counts, np.isfinite(bands[:, 0]))
-        return weeks[result.infections["estimate"].notna().to_numpy()[ends]]
+def _weeks(starts: NDArray, result: Result) -> pd.DataFrame:
+    """Return a region's weeks. They end on the table's last day, and have the Rt of their own."""
+    dates = result.cases.index
+    ends = np.append(starts[1:], len(dates)) - 1
+    bands = result.rt.to_numpy()[ends]
+    counts = np.add.reduceat(np.nan_to_num(result.cases["new_cases"].to_numpy()), starts)
+    weeks = week_table(dates[starts], bands, counts, np.isfinite(bands[:, 0]))
+    return weeks[result.infections["estimate"].notna().to_numpy()[ends]]
