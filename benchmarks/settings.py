@@ -107,8 +107,8 @@ def simulate(
 def report(path: pd.DataFrame, setting: Setting, rng: np.random.Generator) -> pd.DataFrame:
     """Return the case table of an outbreak. Its first row is true, and holds for ``path`` that day.
 
-    In a noisy setting each day's cases, recoveries and deaths are off by factors of their own. No
-    more people are then reported to leave than are ill by the reports.
+    In a noisy setting each day's cases, recoveries and deaths are off by factors of their own. The
+    table then ends early if more people are reported to have left than to have fallen ill.
     """
     true = path[["R", "D"]].set_axis(["recovered", "deaths"], axis=1)
     true.insert(0, "confirmed", path[["I", "R", "D"]].sum(axis=1))
@@ -119,9 +119,7 @@ def report(path: pd.DataFrame, setting: Setting, rng: np.random.Generator) -> pd
         variance, daily = rng.uniform(*_NOISE) ** 2, np.diff(totals, axis=0)
         daily *= rng.gamma(1 / variance, variance, daily.shape)
         daily = np.floor(daily + rng.uniform(size=daily.shape))  # rounds fairly
-        for day, today in enumerate(daily, start=1):
-            confirmed, recovered, deaths = totals[day - 1] + today
-            deaths = min(deaths, confirmed - totals[day - 1, 1])
-            totals[day] = confirmed, min(recovered, confirmed - deaths), deaths
-    table = pd.DataFrame(totals, true.index, true.columns)
+        totals[1:] = totals[0] + np.cumsum(daily, axis=0)
+    is_possible = totals[:, 0] >= totals[:, 1] + totals[:, 2]
+    table = pd.DataFrame(totals, true.index, true.columns)[np.logical_and.accumulate(is_possible)]
     return ek.case_table(table.iloc[:: setting.every])
