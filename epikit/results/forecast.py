@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _FAN = [0.025, 0.25, 0.75, 0.975]
 _SHOWN = ["forecast", "2.5%", "97.5%"]
 _WEEKS_SHOWN = 16
+_MOST_DRAWN = 1e15  # NumPy cannot draw Poisson counts that are much larger
 
 
 class Forecast(Viewed):
@@ -217,6 +218,17 @@ class Forecast(Viewed):
         rows = {c: [last[c], *self.quantiles(c, [0.025, 0.975]).iloc[-1]] for c in last.index}
         table = pd.DataFrame(rows, index=_SHOWN).T.round()
         return View(f"{self.title}: forecast for {day(last.name)}", table, self.leaves_out)
+
+
+def gamma_poisson(mean: NDArray, dispersion: NDArray | float, rng: np.random.Generator) -> NDArray:
+    """Draw negative-binomial counts, whose variance is mean + dispersion × mean².
+
+    Each is a Poisson count whose mean is multiplied by a gamma variable that averages 1. A
+    dispersion of 0 gives Poisson counts, and a mean below 0 none.
+    """
+    dispersion = np.maximum(dispersion, 1e-12)
+    factor = rng.gamma(1 / dispersion, dispersion, np.shape(mean))
+    return rng.poisson(np.clip(mean * factor, 0, _MOST_DRAWN))
 
 
 def paths_of(forecast: Forecast) -> NDArray:
