@@ -6,6 +6,8 @@ covariance. If flow f moves a_f people a day, and each of them changes the state
     dx/dt = Σ a_f v_f        dP/dt = J P + P Jᵀ + Q        J = Σ v_f ∇a_fᵀ        Q = Σ a_f v_f v_fᵀ
 
 Q says that the events on each flow are Poisson, so their variance is their mean.
+
+The array z is P with x as a last row. Every inner loop runs along a row, which is what is fast.
 """
 
 from typing import NamedTuple
@@ -14,9 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epikit.core.compiling import compiled, inlined
-from epikit.core.ekf import copy, dot, times_vector, update
 from epikit.core.flows import NO_POOL, OUTSIDE, FlowArrays
 from epikit.core.integrator import parabola_weights
+from epikit.core.matrices import copy, dot, times_vector
 
 _STEPS_PER_RATE, _MAX_STEPS = np.e, 200  # not a round number, which round rates would sit upon
 _LEAST_KEPT = 0.01  # of a count, by one update, so that none turns negative
@@ -43,8 +45,21 @@ class FilterOutput(NamedTuple):
 
 
 @inlined
-def _flow(f: int, rate: float, z: NDArray, net: FlowArrays, dt: float, gradient: NDArray) -> float:
-    """Return a_f, the people a day on a flow, and write ∇a_f. The last row of `z` is x."""
+def _count_pools(z: NDArray, net: FlowArrays, per_head: NDArray) -> None:
+    """Write 1 / N for each pool. The last entry, for NO_POOL, is left at 1."""
+    for pool in range(len(net.pools)):
+        people = _TINY
+        for c in range(net.pools.shape[1]):
+            people += net.pools[pool, c] * z[-1, c]
+        per_head[pool] = 1 / people
+
+
+@inlined
+def _flow(
+    f: int, rate: float, z: NDArray, net: FlowArrays, per_head: NDArray, dt: float,
+    gradient: NDArray,
+) -> float:  # fmt: skip
+    """Return a_f, the people a day on a flow, and write ∇a_f."""
     x, source = len(z) - 1, net.source[f]
     for c in range(len(gradient)):
         gradient[c] = 0.0
@@ -52,21 +67,16 @@ def _flow(f: int, rate: float, z: NDArray, net: FlowArrays, dt: float, gradient:
     force = 1.0 if net.first_link[f] == net.first_link[f + 1] else 0.0
     for link in range(net.first_link[f], net.first_link[f + 1]):
         by, pool = net.link_by[link], net.link_pool[link]
-        size = 1.0 if pool == NO_POOL else _TINY
-        for c in range(len(gradient) if pool != NO_POOL else 0):
-            size += net.pools[pool, c] * z[x, c]
-        weight = net.link_weight[link] / size
+        weight = net.link_weight[link] * per_head[pool]
         part = weight * max(z[x, by], 0.0)
         force += part
         gradient[by] += rate * people * weight
         if net.pools_change and pool != NO_POOL:  # more people dilute the infectious
             for c in range(len(gradient)):
-                gradient[c] -= rate * people * part / size * net.pools[pool, c]
+                gradient[c] -= rate * people * part * per_head[pool] * net.pools[pool, c]
     if net.per_person[f]:
         gradient[source] += rate * force
-    elif (
-        source != OUTSIDE and rate * force * dt > z[x, source]
-    ):  # a fixed number runs out of people
+    elif source != OUTSIDE and rate * force * dt > z[x, source]:  # a fixed number runs out
         for c in range(len(gradient)):
             gradient[c] = 1 / dt if c == source else 0.0
         return max(z[x, source], 0.0) / dt
@@ -75,10 +85,10 @@ def _flow(f: int, rate: float, z: NDArray, net: FlowArrays, dt: float, gradient:
 
 @inlined
 def _slopes(
-    z: NDArray, rates: NDArray, s: float, net: FlowArrays, effects: NDArray, dt: float,
-    gradient: NDArray, change: NDArray, dz: NDArray,
+    z: NDArray, rates: NDArray, s: float, net: FlowArrays, per_head: NDArray, effects: NDArray,
+    dt: float, gradient: NDArray, change: NDArray, dz: NDArray,
 ) -> None:  # fmt: skip
-    """Write dP/dt and dx/dt at the fraction `s` of the piece. `z` is P with x as a last row."""
+    """Write dP/dt and dx/dt at the fraction `s` of the piece."""
     size = z.shape[1]
     for i in range(size + 1):
         for j in range(size):
@@ -86,30 +96,36 @@ def _slopes(
     w0, w1, w2 = parabola_weights(s)
     for f in range(len(effects)):
         rate = w0 * rates[0, f] + w1 * rates[1, f] + w2 * rates[2, f]
-        flow = _flow(f, rate, z, net, dt, gradient)
+        flow = _flow(f, rate, z, net, per_head, dt, gradient)
         is_planned = net.source[f] != OUTSIDE and not net.per_person[f]  # as doses are
         noise = 0.0 if is_planned else flow
-        # This flow adds v cᵀ + c vᵀ to dP/dt, where c = P ∇a + a v / 2.
+        # This flow adds v cᵀ to J P + Q / 2, where c = P ∇a + a v / 2.
         for j in range(size):
             change[j] = noise * effects[f, j] / 2
         for c in range(len(gradient)):
-            if gradient[c] != 0:
+            slope = gradient[c]
+            if slope != 0:
                 for j in range(size):
-                    change[j] += gradient[c] * z[c, j]
+                    change[j] += slope * z[c, j]
         for i in range(size):
-            if effects[f, i] != 0:
-                dz[size, i] += effects[f, i] * flow
+            effect = effects[f, i]
+            if effect != 0:
+                dz[size, i] += effect * flow
                 for j in range(size):
-                    dz[i, j] += effects[f, i] * change[j]
-                    dz[j, i] += effects[f, i] * change[j]
+                    dz[i, j] += effect * change[j]
+    for i in range(size):  # dP/dt is that and its transpose
+        for j in range(i + 1):
+            dz[i, j] = dz[j, i] = dz[i, j] + dz[j, i]
 
 
 @inlined
-def _steps(z: NDArray, rates: NDArray, net: FlowArrays, days: float, gradient: NDArray) -> int:
+def _steps(
+    z: NDArray, rates: NDArray, net: FlowArrays, per_head: NDArray, days: float, gradient: NDArray
+) -> int:
     """Return the steps that so many days need, from the largest entry of the Jacobian."""
     fastest = 0.0
     for f in range(rates.shape[1]):
-        _flow(f, max(rates[0, f], rates[1, f], rates[2, f]), z, net, 1.0, gradient)
+        _flow(f, max(rates[0, f], rates[1, f], rates[2, f]), z, net, per_head, 1.0, gradient)
         for c in range(len(gradient)):
             fastest = max(fastest, abs(gradient[c]))
     steps = _STEPS_PER_RATE * fastest * days
@@ -118,13 +134,32 @@ def _steps(z: NDArray, rates: NDArray, net: FlowArrays, days: float, gradient: N
 
 @inlined
 def _add(out: NDArray, start: NDArray, step: float, slope: NDArray) -> None:
+    """Write start + step × slope."""
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):
             out[i, j] = start[i, j] + step * slope[i, j]
 
 
 @inlined
-def _keep_counts(z: NDArray, before: NDArray) -> None:
+def _add_to(total: NDArray, step: float, slope: NDArray) -> None:
+    for i in range(total.shape[0]):
+        for j in range(total.shape[1]):
+            total[i, j] += step * slope[i, j]
+
+
+@inlined
+def _update(z: NDArray, PHt: NDArray, innovation: float, S: float) -> None:
+    """Correct x and P by one report, whose innovation has the variance S = H P Hᵀ + R."""
+    size, precision = z.shape[1], 1 / S
+    for i in range(size):
+        covariance = PHt[i]
+        z[size, i] += covariance * precision * innovation
+        for j in range(size):
+            z[i, j] -= covariance * PHt[j] * precision
+
+
+@inlined
+def _keep_counts(z: NDArray, before: NDArray, factors: NDArray) -> None:
     """Make an update true to small counts, which a Gaussian is not.
 
     None may turn negative: the people that it lacks are taken back from where P says they went.
@@ -141,10 +176,11 @@ def _keep_counts(z: NDArray, before: NDArray) -> None:
         was = max(before[i], 0.0)
         z[x, i] = max(z[x, i], _LEAST_KEPT * was)
         smallness = _HANDFUL / (_HANDFUL + was)
-        factor = np.sqrt(1 + smallness * (z[x, i] - was) / (was + _TINY))
+        factors[i] = np.sqrt(1 + smallness * (z[x, i] - was) / (was + _TINY))
+    for i in range(size):
+        factor = factors[i]
         for j in range(size):
-            z[i, j] *= factor
-            z[j, i] *= factor
+            z[i, j] *= factor * factors[j]
 
 
 @compiled
@@ -160,10 +196,10 @@ def run_filter(
     """
     effects, reads, counts, restarts = measurement
     size = effects.shape[1]
-    z, trial, end, dz = np.zeros((4, size + 1, size))
-    x, change, before = z[size], np.zeros(size), np.zeros(size)
-    PHt, K = np.zeros(size), np.zeros(size)
+    z, trial, mean, dz = np.zeros((4, size + 1, size))
+    x, change, before, PHt = z[size], np.zeros(size), np.zeros(size), np.zeros(size)
     gradient, now = np.zeros(len(start)), np.zeros((3, len(effects)))
+    per_head = np.ones(len(net.pools) + 1)
     for run in range(start.shape[1]):
         z.fill(0.0)
         for i in range(len(start)):
@@ -177,23 +213,26 @@ def run_filter(
                         x[i] = z[i, j] = z[j, i] = 0.0
 
             # Predict, by classical Runge-Kutta on x and P together.
+            _count_pools(z, net, per_head)
             while times[piece] < day:
                 for node in range(3):
                     at = (piece, node) if rates.shape[1] > 1 else (0, 0)
                     for f in range(len(effects)):
                         now[node, f] = rates[at[0], at[1], f, run]
                 length = times[piece + 1] - times[piece]
-                steps = _steps(z, now, net, length, gradient)
+                steps = _steps(z, now, net, per_head, length, gradient)
                 dt = length / steps
                 for step in range(steps):
-                    _add(end, z, 0.0, z)
+                    mean.fill(0.0)
                     dz.fill(0.0)
                     for ahead, weight in ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)):
                         _add(trial, z, ahead * dt, dz)
+                        if net.pools_change:
+                            _count_pools(trial, net, per_head)
                         s = (step + ahead) / steps
-                        _slopes(trial, now, s, net, effects, dt, gradient, change, dz)
-                        _add(end, end, weight * dt, dz)
-                    _add(z, end, 0.0, end)
+                        _slopes(trial, now, s, net, per_head, effects, dt, gradient, change, dz)
+                        _add_to(mean, weight, dz)
+                    _add_to(z, dt, mean)
                 piece += 1
             for i in range(size):
                 output.expected[day, i, run] = x[i]
@@ -204,16 +243,16 @@ def run_filter(
                     continue
                 H, share = reads[column], max(reporting[column, run], _TINY)
                 times_vector(z, H, out=PHt)
-                hx, HPHt = max(dot(H, x), 0.0), dot(H, PHt)
-                hph = max(HPHt, 0.0)  # the integration may leave a variance just below zero
+                hx = max(dot(H, x), 0.0)
+                hph = max(dot(H, PHt), 0.0)  # the integration may leave a variance just below zero
                 # Binomial thinning, and the noise beyond it, for the report divided by its share.
                 r = hx * (1 - share) / share + noise[column, run] * (hx**2 + hph)
                 output.means[day, column, run] = share * hx
                 output.variances[day, column, run] = share**2 * (hph + r)
-                R = r + 1e-6 * hx + _TINY + (hph - HPHt)
                 copy(x, out=before)
-                update(x, z, counts[day, column] / share, H, R, PHt, K)
-                _keep_counts(z, before)
+                innovation = counts[day, column] / share - dot(H, x)
+                _update(z, PHt, innovation, hph + r + 1e-6 * hx + _TINY)
+                _keep_counts(z, before, change)
             for i in range(size):
                 output.filtered[day, i, run] = x[i]
         for i in range(size):
