@@ -106,6 +106,26 @@ def fit_model(
     >>> result.summary()["estimate"].round(2)[["beta", "reporting"]].tolist()
     [0.3, 0.2]
     """
+    fitted, warnings = fit_reports(
+        model, cases, initial=initial, guess=guess, fixed=fixed, columns=columns,
+        objective=objective, start=start, seed=seed,
+    )  # fmt: skip
+    return own_model_result(fitted, warnings)
+
+
+def fit_reports(
+    model: Model,
+    cases: pd.DataFrame,
+    *,
+    initial: Mapping[str, float],
+    guess: Mapping[str, float | tuple[float, float, float]],
+    fixed: Rates | None = None,
+    columns: Sequence[str] | None = None,
+    objective: str = "chance",
+    start: Any = None,
+    seed: int | None = 0,
+) -> tuple[FittedModel, list[str]]:
+    """Do the work of `fit_model`. Return the fitted model, and the reasons to distrust it."""
     if not isinstance(model, Model):
         raise DataError("The first argument must be an ek.Model, and the second a case table.")
     one_of("objective", objective, ["squares", *OBJECTIVES])
@@ -149,7 +169,7 @@ def fit_model(
     except DataError as error:
         warnings.append(f"The best fit is impossible. {error} Bound it with (start, low, high).")
     kind = FittedModel if isinstance(fit, Fit) else LikeliestModel
-    return own_model_result(kind(table, forward, fit, observed), warnings)
+    return kind(table, forward, fit, observed), warnings
 
 
 def _from_day_0(

@@ -137,8 +137,15 @@ def model_result(
     )
 
 
-def own_model_result(model: FittedModel, warnings: Iterable[str]) -> Result:
-    """Return the result of `fit_model`."""
+def own_model_result(
+    model: FittedModel,
+    warnings: Iterable[str],
+    *,
+    title: str = "Fitted model",
+    estimates: Lazy | None = None,
+    **own_parts: Any,
+) -> Result:
+    """Return the result of `fit_model`. `own_parts` add to its options, or replace them."""
     observed, cases = model.observed, model.cases
     columns = [reports.column for reports in observed]
     options: dict[str, Any] = {"intervals": _BY_SQUARES, "cure": _CURE}
@@ -146,15 +153,13 @@ def own_model_result(model: FittedModel, warnings: Iterable[str]) -> Result:
         options |= _of_a_likelihood(model)
     options["intervals"] += f" Day 0 is {day(cases.index[0])}.{_periods(observed)}"
     options["intervals"] += _columns_note(cases, columns, model.forward)
+    options |= {"follows": columns, "has_scenarios": True, "profile": model.profile}
     return model_result(
-        "Fitted model",
+        title,
         model,
-        estimates=Lazy(model.estimates),
+        estimates=estimates or Lazy(model.estimates),
         warnings=[*_faults_of_the_data(model), *warnings],
-        follows=columns,
-        has_scenarios=True,
-        profile=model.profile,
-        **options,
+        **options | own_parts,
     )
 
 
