@@ -100,6 +100,7 @@ def model_result(
     joins: Sequence[str] = WHOLE_CURVE,
     intervals: str = FIT_INTERVALS,
     leaves_out: str = CONTINUES_THE_CURVE,
+    caveat: str = "",  # what a forecast should say besides
     cure: str = "Try a shorter window or another model.",
     has_scenarios: bool = False,
     **own_parts: Any,
@@ -114,26 +115,28 @@ def model_result(
         cure=cure,
     )
     further = [column for column in follows if column not in COLUMNS]
-    forecaster = Forecaster(title, model, diagnosis, [*joins, *further], leaves_out)
+    forecaster = Forecaster(title, model, diagnosis, [*joins, *further], leaves_out + caveat)
 
     has_several_shares = len({model.forward.shares.get(c) for c in follows} - {None}) > 1
     shown = follows if further or has_several_shares else follows[:1]
     is_filtered = isinstance(model, LikeliestModel) and model.has_process_noise
     label = "expected from earlier reports" if is_filtered else "model"
     draw = partial(draw_panels, fitted_label=label)
+    parts: dict[str, Any] = {
+        "rt": Lazy(model.rt),
+        "fitted": Lazy(_fitted, model),
+        "draw": partial(draw, [*shown, "rt"]),
+        "further_pictures": {c: partial(draw, [c]) for c in further if c != shown[0]},
+    }
     return Result(
         title,
         estimates=estimates,
         intervals=intervals,
         warnings=[*warnings, *diagnosis.warnings],
         cases=model.cases,
-        rt=Lazy(model.rt),
-        fitted=Lazy(_fitted, model),
-        draw=partial(draw, [*shown, "rt"]),
-        further_pictures={c: partial(draw, [c]) for c in further if c != shown[0]},
         forecaster=forecaster.forecast,
         scaled_forecaster=forecaster.scenario if has_scenarios else None,
-        **own_parts,
+        **parts | own_parts,
     )
 
 

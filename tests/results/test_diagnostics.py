@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import epikit as ek
-from benchmarks import coverage
+from benchmarks import gillespie
 from benchmarks.diagnostics import NOISES, RIGHT, WRONG, Trial, fit, objections, reports
 
 SEED = 700
@@ -21,17 +21,17 @@ def test_a_wrong_model_warns(name, noise):
     assert len(str(said[-1].message).split()) <= 50
 
 
-@pytest.mark.parametrize("objective", coverage.OBJECTIVES)
+@pytest.mark.parametrize("objective", gillespie.OBJECTIVES)
 def test_a_right_model_seldom_warns(objective):
     trials = enumerate(RIGHT.values(), start=SEED)
     assert sum(objections(fit(trial, seed, objective))[1] for seed, trial in trials) <= 1  # of 10
 
 
 def test_a_stochastic_outbreak_warns_by_least_squares_and_not_with_process_noise():
-    setting = coverage.SETTINGS["SIR, fully reported"]
-    tables = [cases for _, cases in islice(coverage.outbreaks(setting, SEED), 8)]
+    setting = gillespie.SETTINGS["SIR, fully reported"]
+    tables = [cases for _, cases in islice(gillespie.outbreaks(setting, SEED), 8)]
     squares, chance = (
-        sum(objections(coverage.fit(setting, cases, objective))[0] for cases in tables)
+        sum(objections(gillespie.fit(setting, cases, objective))[0] for cases in tables)
         for objective in ("squares", "chance")
     )
     assert squares >= 2 and chance == 0
