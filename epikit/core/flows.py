@@ -17,6 +17,8 @@ A state is (compartments, runs), and rates and flows are (flows, runs).
 """
 
 from collections.abc import Iterable, Sequence
+from functools import cache
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -26,14 +28,14 @@ from epikit.core.compiling import compiled, inlined
 
 OUTSIDE = -1  # in `FlowArrays`: where births come from and deaths go
 NO_POOL = -1  # in `FlowArrays`: a link that is not divided by anything
+_MANY_LINKS = 12  # from which flows with the same links are worth a matrix product
 
 
 class Link(NamedTuple):
-    """Weight × the people in `by`, over the people in `pool` if it has any compartments."""
+    """The people in `by`, over the people in `pool` if it has any compartments."""
 
     by: str
     pool: tuple[str, ...] = ()
-    weight: float = 1.0
 
 
 class Flow(NamedTuple):
@@ -43,6 +45,7 @@ class Flow(NamedTuple):
     target: str | None
     links: tuple[Link, ...] = ()
     per_person: bool = True
+    weights: NDArray | float = 1.0  # of its links
 
 
 class FlowArrays(NamedTuple):
@@ -58,6 +61,10 @@ class FlowArrays(NamedTuple):
     pools: NDArray  # pools by compartments: 1 for a member, and otherwise 0
     pools_change: bool  # whether anybody enters or leaves a pool
     rationed: NDArray  # the flows that take a number of people a day, while any are left
+    first_member: NDArray  # `pools` again, as lists: pool p has those from first_member[p] on
+    member: NDArray
+    alike: NDArray  # for the first of several flows with the same links, their number; or 0
+    by_column: NDArray  # `link_weight` again, with the matrix of each such set transposed
 
 
 def as_arrays(compartments: Sequence[str], flows: Sequence[Flow]) -> FlowArrays:
@@ -78,24 +85,41 @@ def as_arrays(compartments: Sequence[str], flows: Sequence[Flow]) -> FlowArrays:
     target = integers(position[flow.target] for flow in flows)
     per_person = np.array([flow.per_person for flow in flows])
 
-    links = [link for flow in flows for link in flow.links]
-    pools = list(dict.fromkeys(link.pool for link in links if link.pool))
-    pool_number = {(): NO_POOL} | {pool: p for p, pool in enumerate(pools)}
+    pools: dict[tuple[str, ...], int] = {}
+
+    @cache  # the groups of a model share their links, and differ in the weights
+    def numbered(links: tuple[Link, ...]) -> tuple[NDArray, NDArray]:
+        numbers = (pools.setdefault(pool, len(pools)) if pool else NO_POOL for _, pool in links)
+        return integers(position[link.by] for link in links), integers(numbers)
+
+    link_by, link_pool, matrices, alike = [], [], [], []
+    for links, same in groupby(flows, lambda flow: flow.links):
+        matrix = np.array([flow.weights * np.ones(len(links)) for flow in same])
+        by, pool = numbered(links)
+        link_by += [by] * len(matrix)
+        link_pool += [pool] * len(matrix)
+        matrices.append(matrix)
+        alike += [len(matrix)] + [0] * (len(matrix) - 1)
+
     members = np.zeros((len(pools), len(compartments) + 1), dtype=bool)  # the last is OUTSIDE
-    for p, pool in enumerate(pools):
-        members[p, [position[name] for name in pool]] = True
+    for names, p in pools.items():
+        members[p, [position[name] for name in names]] = True
 
     return FlowArrays(
         source,
         target,
         per_person,
         first_link=integers(np.cumsum([0, *(len(flow.links) for flow in flows)])),
-        link_by=integers(position[link.by] for link in links),
-        link_pool=integers(pool_number[link.pool] for link in links),
-        link_weight=np.array([link.weight for link in links], dtype=float),
+        link_by=np.concatenate(link_by),
+        link_pool=np.concatenate(link_pool),
+        link_weight=np.concatenate([matrix.ravel() for matrix in matrices]),
         pools=members[:, :-1].astype(float),
         pools_change=bool(np.any(members[:, source] != members[:, target])),
         rationed=integers(np.flatnonzero((source != OUTSIDE) & ~per_person)),
+        first_member=integers(np.cumsum([0, *members.sum(axis=1)])),
+        member=integers(np.nonzero(members)[1]),
+        alike=integers(alike),
+        by_column=np.concatenate([matrix.T.ravel() for matrix in matrices]),
     )
 
 
@@ -105,10 +129,9 @@ def count_pools(state: NDArray, net: FlowArrays, per_head: NDArray) -> None:
     for pool in range(len(net.pools)):
         for run in range(state.shape[1]):
             per_head[pool, run] = 0.0
-        for member in range(len(state)):
-            if net.pools[pool, member]:
-                for run in range(state.shape[1]):
-                    per_head[pool, run] += state[member, run]
+        for m in range(net.first_member[pool], net.first_member[pool + 1]):
+            for run in range(state.shape[1]):
+                per_head[pool, run] += state[net.member[m], run]
         for run in range(state.shape[1]):
             people = per_head[pool, run]
             per_head[pool, run] = 1 / people if people > 0 else 0.0
@@ -126,15 +149,34 @@ def write_flows(
             for run in range(runs):
                 out[f, run] = rate[f, run] * state[source, run]
             continue
-        for run in range(runs):
-            out[f, run] = 1.0 if first == last else 0.0
-        for link in range(first, last):
-            by, pool, weight = net.link_by[link], net.link_pool[link], net.link_weight[link]
+        if runs == 1 and last - first >= _MANY_LINKS:
+            if net.alike[f]:
+                _sum_alike_links(state, net, per_head, f, out)
+        else:
             for run in range(runs):
-                out[f, run] += weight * state[by, run] * per_head[pool, run]
+                out[f, run] = 1.0 if first == last else 0.0
+            for link in range(first, last):
+                by, pool, weight = net.link_by[link], net.link_pool[link], net.link_weight[link]
+                for run in range(runs):
+                    out[f, run] += weight * state[by, run] * per_head[pool, run]
         per_person = net.per_person[f]
         for run in range(runs):
             out[f, run] *= rate[f, run] * (state[source, run] if per_person else 1.0)
+
+
+@inlined
+def _sum_alike_links(
+    state: NDArray, net: FlowArrays, per_head: NDArray, f: int, out: NDArray
+) -> None:
+    """Write one run's sums of links for `f` and the flows like it: a contact matrix times I / N."""
+    first, flows = net.first_link[f], net.alike[f]
+    for i in range(flows):
+        out[f + i, 0] = 0.0
+    for j in range(net.first_link[f + 1] - first):
+        share = state[net.link_by[first + j], 0] * per_head[net.link_pool[first + j], 0]
+        row, column = np.uint64(f), np.uint64(first + j * flows)  # unsigned indices are faster
+        for i in range(np.uint64(flows)):
+            out.flat[row + i] += net.by_column[column + i] * share
 
 
 @inlined

@@ -129,6 +129,16 @@ def fastest_rates(
     return infection, transition
 
 
+@compiled
+def steps_needed(rates: NDArray, state: NDArray, net: FlowArrays) -> float:
+    """Return the mean Runge-Kutta steps a day for `rates`, which is as in `integrate`."""
+    per_head, total = np.ones((len(net.pools) + 1, state.shape[1])), 0.0
+    count_pools(state, net, per_head)
+    for nodes in rates:
+        total += _steps_a_day(nodes, state, net, per_head)
+    return total / len(rates)
+
+
 @inlined
 def _steps_a_day(rates: NDArray, state: NDArray, net: FlowArrays, per_head: NDArray) -> float:
     """Return the Runge-Kutta steps a day that these rates need. All runs take the same."""

@@ -4,7 +4,6 @@ A formula is parsed into a tree, and the tree is walked here. Python never evalu
 """
 
 import ast
-import copy
 import operator
 import re
 from collections.abc import Callable, Collection, Mapping
@@ -23,6 +22,8 @@ _OPERATORS: dict[type, Any] = {
 }
 _FUNCTIONS = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt, "sin": np.sin, "cos": np.cos}
 CLOCK = "the day"  # among the values, for after(). No parameter can have this name
+_MOST_TERMS = 200  # in a row: each is a level of the tree, and Python can walk only so deep
+_AFTER_A_DATE = re.compile(r"""after\s*\(\s*['"]?(\d{1,4}([-/.])\d{1,2}\2\d{1,4}|\d{8}\b)""")
 _GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|phi|"
     "chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Phi|Psi|Omega"
@@ -33,10 +34,21 @@ class Formula:
     """Names and numbers joined by operators and functions, to evaluate and to typeset."""
 
     def __init__(self, text: str | float) -> None:
+        self.text = str(text).strip()
+        if date := _AFTER_A_DATE.search(self.text):
+            raise DataError(
+                f"after() takes a number of days from day 0, and {date[1]} looks like a date. If "
+                "day 0 is 1 March, write 15 March as after(14)."
+            )
         try:
-            self.tree = ast.parse(str(text).strip(), mode="eval").body
+            self.tree = ast.parse(self.text, mode="eval").body
             self.names = tuple(dict.fromkeys(_names(self.tree)))
-        except (SyntaxError, RecursionError, MemoryError, OverflowError):
+        except (RecursionError, MemoryError):
+            raise DataError(
+                f"A rate may have up to {_MOST_TERMS} terms in a row. Put brackets around some "
+                "of them, or give a rate that changes often as ek.Steps."
+            ) from None
+        except (SyntaxError, OverflowError):
             raise DataError(
                 f"The rate {text!r:.200} cannot be read. Use names, numbers, + - * / **, brackets, "
                 f"{', '.join(_FUNCTIONS)} and after(day). Write 'lambda_' for 'lambda', which "
@@ -44,6 +56,12 @@ class Formula:
             ) from None
         self.calls = [node for node in ast.walk(self.tree) if isinstance(node, ast.Call)]
         self.dates = [call.args[0] for call in self.calls if _function(call) == "after"]
+        if any("t" in names for names in self.date_names):
+            raise DataError(
+                "after() takes the day of the change, and compares t with it by itself. For a "
+                "change on day 10, write after(10) and not after(t - 10). A day to be fitted "
+                "needs another name than t, as in after(day)."
+            )
 
     @property
     def inner_names(self) -> set[str]:
@@ -65,12 +83,13 @@ class Formula:
 
     def renamed(self, rename: Callable[[str], str]) -> "Formula":
         """Return the same arithmetic on other names, which may be any text."""
-        other = copy.deepcopy(self)
+        other = Formula(self.text)
+        renamed = dict(zip(other.names, map(rename, self.names), strict=True))
         functions = [call.func for call in other.calls]
         for node in ast.walk(other.tree):
             if isinstance(node, ast.Name) and node not in functions:
-                node.id = rename(node.id)
-        other.names = tuple(rename(name) for name in self.names)
+                node.id = renamed[node.id]
+        other.names = tuple(renamed.values())
         return other
 
     def linear_in(self, people: Collection[str]) -> tuple[str, dict[str, str]]:
@@ -104,18 +123,20 @@ def symbol(name: str, group: str = "") -> str:
     return f"{base}_{{{below}}}" if below else base
 
 
-def _names(node: ast.expr) -> list[str]:
+def _names(node: ast.expr, depth: int = 1) -> list[str]:
+    if depth > _MOST_TERMS:
+        raise RecursionError
     if isinstance(node, ast.Name):
         return [node.id]
     if isinstance(node, ast.Constant) and type(node.value) in (int, float):
         float(node.value)  # type: ignore[arg-type]  # a whole number may be too long for that
         return []
     if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
-        return _names(node.operand)
+        return _names(node.operand, depth + 1)
     if isinstance(node, ast.Call) and _function(node) in (*_FUNCTIONS, "after"):
-        return _names(node.args[0])
+        return _names(node.args[0], depth + 1)
     if isinstance(node, ast.BinOp) and type(node.op) in _OPERATORS:
-        return _names(node.left) + _names(node.right)
+        return _names(node.left, depth + 1) + _names(node.right, depth + 1)
     raise SyntaxError
 
 

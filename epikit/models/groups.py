@@ -1,8 +1,9 @@
 """Repeat a model for each age group or place, and couple the copies by a contact matrix."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from epikit.errors import DataError, warn
 from epikit.models.network import FlowNetwork, Term
 
 _TOLERATED_MISMATCH = 0.05  # of the contacts between different groups
-_MOST_LINKS = 4_000_000  # which take about 2 GB
+_MOST_LINKS = 4_000_000  # which take about 0.5 GB, or 2 GB as terms
+_SPARSE = 0.1  # if fewer of all pairs meet, only those get a link
 _LINKS_A_TERM = 6  # as much memory as one term, which a named infectiousness needs for each pair
 
 
@@ -40,8 +42,7 @@ def split(pattern: FlowNetwork, populations: Mapping[str, float], contacts: NDAr
     terms: list[Term] = []
     places = {}  # of each term's copies in each group
     for f, term in enumerate(pattern.terms):
-        for group, row in zip(groups, contacts, strict=True):
-            copies = _copies(term, group, dict(zip(groups, row, strict=True)))
+        for group, copies in zip(groups, _copies(term, groups, contacts), strict=True):
             places[f, group] = range(len(terms), len(terms) + len(copies))
             terms += copies
 
@@ -64,38 +65,39 @@ def columns_by_group(network: FlowNetwork) -> dict[str, list[str]]:
     return {column: [in_group(column, g) for g in network.populations] for column in declared}
 
 
-def _copies(term: Term, group: str, contacts: Mapping[str, float]) -> list[Term]:
-    """Return one group's version of a term, given its contacts a day with each group."""
-    own = term._replace(
-        source=term.source and in_group(term.source, group),
-        target=term.target and in_group(term.target, group),
-        rate=term.rate.renamed(partial(in_group, group=group)),
-        links=tuple(_link_in(link, group, 1.0) for link in term.links),
-        group=group,
-    )
+def _copies(term: Term, groups: list[str], contacts: NDArray) -> Iterator[list[Term]]:
+    """Yield each group's version of a term."""
+    renamers = [partial(in_group, group=group) for group in groups]
+    own_terms = [
+        term._replace(
+            source=term.source and own(term.source),
+            target=term.target and own(term.target),
+            rate=term.rate.renamed(own),
+            links=tuple(Link(own(by), tuple(map(own, pool))) for by, pool in term.links),
+            group=group,
+        )
+        for group, own in zip(groups, renamers, strict=True)
+    ]
     if term.infectiousness is None:
-        return [own]
+        yield from ([own] for own in own_terms)
+        return
 
     # The force of infection on group i is the rate times the sum over groups j of C_ij × I_j / N_j.
-    links = {other: _link_in(term.links[0], other, count) for other, count in contacts.items()}
-    if not term.infectiousness.names:
-        met = tuple(link for link in links.values() if link.weight)
-        return [own._replace(links=met or (links[group],))]
-
-    # Relative infectiousness belongs to the group that infects, so each of those needs a term.
-    return [
-        own._replace(
-            links=(link,),
-            infectiousness=term.infectiousness.renamed(partial(in_group, group=other)),
-        )
-        for other, link in links.items()
-        if link.weight or other == group
-    ]
-
-
-def _link_in(link: Link, group: str, weight: float) -> Link:
-    pool = tuple(in_group(name, group) for name in link.pool)
-    return Link(in_group(link.by, group), pool, weight)
+    links = tuple(own.links[0] for own in own_terms)
+    meets = (contacts > 0) | np.eye(len(groups), dtype=bool)
+    if term.infectiousness.names:  # it belongs to the group that infects, so each needs a term
+        relative = [term.infectiousness.renamed(own) for own in renamers]
+        for own, row, met in zip(own_terms, contacts, meets, strict=True):
+            yield [
+                own._replace(links=(links[j],), weights=row[j], infectiousness=relative[j])
+                for j in np.flatnonzero(met)
+            ]
+    elif meets.mean() < _SPARSE:
+        for own, row, met in zip(own_terms, contacts, meets, strict=True):
+            yield [own._replace(links=tuple(compress(links, met)), weights=row[met])]
+    else:
+        for own, row in zip(own_terms, contacts, strict=True):
+            yield [own._replace(links=links, weights=row)]
 
 
 def given_by_group(network: FlowNetwork, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -246,7 +248,7 @@ def _in_order(contacts: Any, groups: list[str]) -> NDArray:
     rows, columns = rows or columns or groups, columns or rows or groups
     table = table.set_axis(rows).set_axis(columns, axis=1).loc[groups, groups]
 
-    matrix = table.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
+    matrix = pd.to_numeric(table.to_numpy().ravel(), "coerce").astype(float).reshape(table.shape)
     if len(bad := np.argwhere(~(matrix >= 0) | np.isinf(matrix))):
         row, column = bad[0]
         raise DataError(

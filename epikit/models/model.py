@@ -222,7 +222,8 @@ class Model:
         states = self._sample(initial, rates, days, runs, step, seed).states
         names = ["compartment", "run"]
         columns = pd.MultiIndex.from_product([self.compartments, range(runs)], names=names)
-        return pd.DataFrame(states.reshape(len(states), -1), columns=columns).rename_axis("day")
+        index = pd.RangeIndex(len(states), name="day")
+        return pd.DataFrame(states.reshape(len(states), -1), index, columns, copy=False)
 
     def simulate_cases(
         self,
@@ -360,7 +361,7 @@ class Model:
     ) -> Runs:
         days = self._checked_days(initial, rates, days)
         times = self._pieces(rates, days)
-        runs = run(self.network, initial, rates, days, euler_step, times=times)
+        runs = run(self.network, initial, rates, days, euler_step, times=times, limited=True)
         if np.any(runs.states < -1e-9 * runs.states[0].sum()):
             raise DataError(
                 "The step is too long for these rates: a compartment fell below zero. "

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from numpy.typing import NDArray
+
 from epikit.cases.periods import is_count
 from epikit.core.flows import Flow, FlowArrays, Link, as_arrays
 from epikit.models.arithmetic import Formula
@@ -23,6 +25,7 @@ class Term(NamedTuple):
     links: tuple[Link, ...] = ()
     infectiousness: Formula | None = None  # of an infection: a further factor of its rate
     group: str | None = None
+    weights: NDArray | float = 1.0  # of its links: in a grouped model, the contacts a day
 
     @property
     def infects(self) -> bool:
@@ -107,7 +110,7 @@ class FlowNetwork:
     @cached_property
     def arrays(self) -> FlowArrays:
         """The same network, as numbers."""
-        flows = [Flow(t.source, t.target, t.links, t.per_person) for t in self.terms]
+        flows = [Flow(t.source, t.target, t.links, t.per_person, t.weights) for t in self.terms]
         return as_arrays(self.compartments, flows)
 
     def entering(self, column: str) -> list[int]:
@@ -124,8 +127,9 @@ class FlowNetwork:
 
     def is_shed(self, term: Term) -> bool:
         """Return whether a term's people a day follow the infected alone, as germs in water do."""
-        followed = {link.by for link in term.links}
-        return bool(followed) and not term.per_person and followed.isdisjoint(self.susceptible)
+        if term.per_person or not term.links:
+            return False
+        return {link.by for link in term.links}.isdisjoint(self.susceptible)
 
     def _pool_mates(self, name: str) -> set[str]:
         """Return those who count with `name` in the N of its own infection."""

@@ -3,15 +3,16 @@
 Each array has two leading axes, for times and runs, which are of length 1 where nothing varies.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
-from itertools import product
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from epikit.core import reproduction
+from epikit.core.flows import Link
 from epikit.errors import DataError, warn
 from epikit.models.groups import in_group, is_named, state_by_group
 from epikit.models.network import FlowNetwork, Term, joined, reachable
@@ -151,8 +152,10 @@ def _chains(network: FlowNetwork, infected: list[str]) -> list[tuple[str, str]]:
     """Return each (from, to) by which one infected compartment fills another."""
     members, steps = set(infected), []
     for term in network.terms:
-        origins = [link.by for link in term.links] if term.infects else _origins(network, term)
-        steps += [(name, str(term.target)) for name in origins if {name, term.target} <= members]
+        if term.target in members:
+            met = compress(term.links, term.weights * np.ones(len(term.links)) > 0)
+            origins = [link.by for link in met] if term.infects else _origins(network, term)
+            steps += [(name, str(term.target)) for name in origins if name in members]
     return steps
 
 
@@ -180,38 +183,36 @@ def _new_infections(
     rows, columns = ({name: i for i, name in enumerate(names)} for names in (entries, infected))
 
     @cache
-    def size(pool: tuple[str, ...]) -> NDArray:
-        people = sum(state.get(name, 0.0) for name in pool)
-        return np.where(people > 0, people, np.inf)
+    def infectors(links: tuple[Link, ...]) -> tuple[NDArray, NDArray]:
+        """Return the column of each link, and the people in its pool."""
+        sizes = (sum(state.get(name, 0.0) for name in link.pool) for link in links)
+        people = np.stack(np.broadcast_arrays(*sizes), axis=-1)
+        return np.array([columns[link.by] for link in links]), np.where(people > 0, people, np.inf)
 
     cells = []
     for term, rate in terms:
-        for link in term.links if term.infects else ():
-            share = state.get(str(term.source), 0.0) / size(link.pool)
-            cells.append((rows[str(term.target)], columns[link.by], rate * link.weight * share))
+        if term.infects:
+            by, people = infectors(term.links)
+            exposure = np.asarray(rate * state.get(str(term.source), 0.0))[..., None]
+            cells.append((rows[str(term.target)], by, exposure * term.weights / people))
     return _matrix(cells, len(entries), len(infected))
 
 
 def _progress(network: FlowNetwork, terms: RatedTerms, infected: list[str]) -> NDArray:
     """Return V, whose column j is what one person in j takes from each compartment a day."""
-    cells = []
+    position, cells = {name: i for i, name in enumerate(infected)}, []
     for term, rate in terms:
-        if term.infects:
-            continue
-        for column in [
-            infected.index(name) for name in _origins(network, term) if name in infected
-        ]:
-            if term.source in infected:
-                cells.append((infected.index(term.source), column, rate))
-            if term.target in infected:
-                cells.append((infected.index(term.target), column, -rate))
+        for origin in () if term.infects else _origins(network, term):
+            for end, sign in (term.source, 1), (term.target, -1):
+                if origin in position and end in position:
+                    cells.append((position[end], [position[origin]], sign * rate[..., None]))
     return _matrix(cells, len(infected), len(infected))
 
 
-def _matrix(cells: list[tuple[int, int, NDArray]], rows: int, columns: int) -> NDArray:
-    """Add up (row, column, value) cells into a matrix for each time and run."""
-    shape = np.broadcast_shapes((1, 1), *{np.shape(value) for _, _, value in cells})
+def _matrix(cells: Sequence[tuple[int, ArrayLike, NDArray]], rows: int, columns: int) -> NDArray:
+    """Add up (row, some columns, their values) into a matrix for each time and run."""
+    shape = np.broadcast_shapes((1, 1), *{values.shape[:-1] for _, _, values in cells})
     matrix = np.zeros((*shape, rows, columns))
-    for row, column, value in cells:
-        matrix[..., row, column] += value
+    for row, chosen, values in cells:
+        matrix[..., row, chosen] += values
     return matrix

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from epikit.arguments import number
 from epikit.cases.periods import is_count, is_running_total
-from epikit.core.integrator import fastest_rates, integrate
+from epikit.core.integrator import fastest_rates, integrate, steps_needed
 from epikit.errors import DataError
 from epikit.models import stochastic
 from epikit.models.groups import state_by_group
@@ -20,7 +20,11 @@ from epikit.models.rates import JUST, NODES, Rates, is_constant, nodes_of, rates
 _RATES_AT_ONCE = 500_000  # values in one block of the rate table, which bounds memory
 _FIRST_BLOCK = 150  # pieces; until those are sampled, the number of runs is not known
 _MOST_VALUES = 250_000_000  # in all the runs of one call: 2 GB
+_SPARE_DAYS = 8  # the loops' working arrays, and a table's labels, take as much as these
 _MOST_STEPS = 100_000  # a day
+_MOST_FIXED_STEPS = 20_000_000  # in a run, where the user chose their length
+_MOST_WORK = 1e9  # steps or events × runs × flows: about a minute
+_LINKS_A_FLOW = 100  # the pairs of groups that take as long as one flow
 BEYOND_ANY_NUMBER = "The population grows beyond any number. Lower the births, or the days."
 
 
@@ -103,12 +107,27 @@ def _fatal_terms(network: FlowNetwork) -> list[int]:
     return [f for f, t in enumerate(network.terms) if t.source in ill and t.target not in alive]
 
 
-def steps_a_day(name: str, step: float) -> int:
+def steps_a_day(name: str, step: float, days: int) -> int:
     """Turn a step in days into steps a day, which must be a whole number."""
     steps = 1 / number(name, step, at_least=1 / _MOST_STEPS, at_most=1)
     if abs(steps - round(steps)) > 1e-6:
         raise DataError(f"{name} must divide a day, as 1, 0.5, 0.1 and 0.01 do; got {step:g}.")
+    if round(steps) * days > _MOST_FIXED_STEPS:
+        raise DataError(
+            f"{days:,} days in steps of {step:g} are over the limit of {_MOST_FIXED_STEPS:,} "
+            f"steps. Lengthen {name}, or leave it out."
+        )
     return round(steps)
+
+
+def check_work(network: FlowNetwork, steps: float, cure: str) -> None:
+    """Refuse `steps`, in all the runs together, that would take too long. Nothing stops them."""
+    most = _MOST_WORK / (len(network.terms) + len(network.arrays.link_by) // _LINKS_A_FLOW)
+    if steps > most:
+        raise DataError(
+            f"This would take about {steps:,.0f} steps in all, and for this model the limit is "
+            f"{most:,.0f}. Ask for {cure}."
+        )
 
 
 def run(
@@ -119,12 +138,14 @@ def run(
     euler_step: float | None = None,
     *,
     times: NDArray | None = None,
+    limited: bool = False,
 ) -> Runs:
     """Integrate a model. Starting values and rates may be arrays with one entry a run.
 
-    For a user's own functions of the day, pass the `times` of `cut_into_pieces`.
+    For a user's own functions of the day, pass the `times` of `cut_into_pieces`. A run that is
+    `limited` is refused if it would take too long.
     """
-    euler_steps = 0 if euler_step is None else steps_a_day("euler_step", euler_step)
+    euler_steps = 0 if euler_step is None else steps_a_day("euler_step", euler_step, days)
     if times is None:
         times = np.arange(days + 1.0)
     elif euler_steps and len(times) > days + 1:  # then each Euler step reads the rates itself
@@ -135,6 +156,9 @@ def run(
     runs = _start(network, initial, days, count=first_table.shape[-1])
     state = runs.states[0].copy()
     for block, table in chain([(first_block, first_table)], tables):
+        if limited:
+            steps = euler_steps or steps_needed(table, state, network.arrays)
+            check_work(network, steps * days, "fewer days, slower rates or a longer step")
         integrate(state, block, table, network.arrays, euler_steps, runs.states, runs.moved)
     return runs
 
@@ -169,8 +193,14 @@ def run_events(
 
     They move event by event or, unless the runs are to be `exact`, in leaps where they are many.
     """
-    leaps = 0 if exact else _leaps_a_day(network, initial, rates, times)
-    runs = _start(network, state_by_group(network, initial, whole=True), int(times[-1]), count)
+    days, leaps = int(times[-1]), 0 if exact else _leaps_a_day(network, initial, rates, times)
+    runs = _start(network, state_by_group(network, initial, whole=True), days, count)
+    if exact:
+        events = run(network, initial, rates, days, times=times).moved.sum()
+        if not np.isfinite(events):
+            raise DataError(BEYOND_ANY_NUMBER)
+        check_work(network, events * count, "fewer runs, or leave out step=0: each event is a step")
+    check_work(network, leaps * days * count, "fewer runs or days")
     state = runs.states[0].copy()
     for block, table in _rate_tables(network, rates, times, runs=1):
         outcome = stochastic.events_and_leaps(
@@ -213,8 +243,9 @@ def run_stochastic(
     Starting values and rates may be arrays with an entry for each of the `count` runs. With
     `shared`, runs from one seed have common random numbers, whatever their rates.
     """
-    steps = steps_a_day("step", step)
+    steps = steps_a_day("step", step, days)
     runs = _start(network, state_by_group(network, initial, whole=True), days, count)
+    check_work(network, steps * days * count, "fewer runs or days, or a longer step")
     state = runs.states[0].copy()
     width = max(np.size(rate) for rate in term_rates(network, rates, NODES[:1]))
     days_at_once = max(1, _RATES_AT_ONCE // (steps * len(network.terms) * width))
@@ -232,7 +263,7 @@ def run_stochastic(
 
 
 def _start(network: FlowNetwork, initial: Mapping[str, Any], days: int, count: int) -> Runs:
-    values_a_run = (days + 1) * (len(network.compartments) + len(network.terms))
+    values_a_run = (days + _SPARE_DAYS) * (len(network.compartments) + len(network.terms))
     if count * values_a_run > _MOST_VALUES:
         raise DataError(
             f"{count:,} runs of {days:,} days would need over 2 GB of memory. For this model and "

@@ -18,7 +18,7 @@ def test_each_run_reaches_its_own_final_size():
 
 
 def test_births_moves_and_deaths_whose_rates_change_each_day_follow_the_matrix_exponential():
-    births = Flow(None, "A", (Link("B", weight=2),), per_person=False)
+    births = Flow(None, "A", (Link("B"),), per_person=False, weights=2)
     net = as_arrays("AB", [births, Flow("A", "B"), Flow("B", None)])
     rates, exact = np.random.default_rng(0).uniform(0, 0.5, (5, 3)), np.array([10.0, 3])
     ours = solve(net, exact[:, None], rates[:, :, None], days=5)[-1, :, 0]

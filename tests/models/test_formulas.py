@@ -1,5 +1,7 @@
 """Rates that are written as formulas in the day."""
 
+import pickle
+
 import numpy as np
 import pytest
 from matplotlib.mathtext import MathTextParser
@@ -102,3 +104,28 @@ def test_a_step_gives_the_curve_of_kiravittaya():
     found = result.summary()["estimate"]
     assert found[["beta", "gamma", "step_day"]].tolist() == pytest.approx([0.3, 0.1, 20], rel=1e-4)
     assert result.fitted["active"].to_numpy() == pytest.approx(cases["active"].to_numpy(), rel=1e-4)
+
+
+@pytest.mark.parametrize("day", ["t - 10", "10 - t", "t"])
+def test_the_clock_inside_after_is_refused(day):
+    with pytest.raises(ek.DataError, match=r"write after\(10\)"):
+        sir(f"b * after({day})")
+
+
+@pytest.mark.parametrize(
+    "day", ["2020-3-15", "2020-03-15", "'2020-03-15'", "15/3/2020", "15.3.20", "20200315"]
+)
+def test_a_date_inside_after_is_refused(day):
+    with pytest.raises(ek.DataError, match=r"looks like a date.*after\(14\)"):
+        sir(f"b * after({day})")
+
+
+def test_the_longest_rate_works_everywhere_and_a_longer_one_is_refused():
+    longest = " + ".join(["b"] * 200)
+    model = ek.Model("SIR", [*sir(longest).flows, ek.Inflow("S", longest)])
+    assert model.latex().count("b + ") == 3 * 199
+    grouped = pickle.loads(pickle.dumps(model.by_group({"all": 100}, [[1]])))
+    assert grouped.r0({"b": 0.001, "gamma": 0.1}) == pytest.approx(2)
+    for terms in 300, 3000:
+        with pytest.raises(ek.DataError, match="up to 200 terms"):
+            sir(" + ".join(["b"] * terms))

@@ -187,3 +187,27 @@ def test_mistakes_are_named(call, cause):
 def test_too_many_groups_are_refused_before_the_contacts_are_read(model, limit):
     with pytest.raises(ek.DataError, match=f"at most {limit} groups.*got 3,000"):
         model.by_group(dict.fromkeys(range(3000), 1000), np.broadcast_to(1e-3, (3000, 3000)))
+
+
+@pytest.mark.parametrize("share_that_meet", [0.03, 0.5])
+@pytest.mark.parametrize("by", ["I", {"I": "r"}])
+def test_many_groups_follow_scipy(share_that_meet, by):
+    rng, groups = np.random.default_rng(0), 40
+    meets = rng.random((groups, groups)) < share_that_meet
+    contacts = meets * rng.uniform(0, 2, meets.shape)
+        rng.random((groups, groups)) < share_that_meet
+    )
+    people, first = rng.uniform(1e3, 1e4, groups), rng.uniform(0, 9, groups)
+    plain = ek.Model("SIR", [ek.Infection("S", "I", "b", by=by), ek.Transition("I", "R", "g")])
+    with pytest.warns(ek.FitWarning, match="not reciprocal"):
+        model = plain.by_group(pd.Series(people), contacts)
+    rates = {name: {"b": 0.05, "g": 0.2, "r": 1}[name] for name in model.parameters}
+
+    def slopes(t, y):
+        new = 0.05 * y[:groups] * (contacts @ (y[groups:] / people))
+        return np.append(-new, new - 0.2 * y[groups:])
+
+    exact = solve_ivp(slopes, (0, 20), np.append(people - first, first), rtol=1e-9).y[:, -1]
+    path = model.simulate({"I": pd.Series(first)}, rates, 20)
+    assert path.iloc[-1, : 2 * groups].to_numpy() == pytest.approx(exact, rel=1e-4)
+    assert model.r0(rates) == pytest.approx(0.25 * np.abs(np.linalg.eigvals(contacts)).max())

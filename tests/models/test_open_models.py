@@ -246,7 +246,7 @@ BOOM = ek.Model(["X"], [ek.Inflow("X", "b * N")])
         (lambda: BOOM.sample({"X": 9}, {"b": 2}, 900), "beyond any number"),
         (
             lambda: ek.SIR.sample(TOWN, {"beta": 1, "gamma": 1}, 99, runs=10_000_000),
-            "the limit is 500,000 runs",
+            "the limit is 467,289 runs",
         ),
     ],
 )

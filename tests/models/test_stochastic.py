@@ -8,6 +8,7 @@ import epikit as ek
 
 COUNTLESS = 10**12
 FAST = {"beta": 1.0, "gamma": 0.2}
+HECTIC = dict.fromkeys(ek.PROVINCE_SEIR.parameters, 1) | {"beta": 500}
 BUSY = ek.Model("SIRX", [*ek.SIR.flows, ek.Inflow("X", "1000")])  # so busy that it always leaps
 
 
@@ -55,3 +56,19 @@ def test_doses_are_only_rounded_and_stop_when_nobody_is_left(doses, step):
 def test_a_step_that_is_asked_for_is_taken():
     ill = last_ill(1000, {"beta": 2, "gamma": 0.2}, 3, runs=50, step=0.1)
     assert ill.mean() == pytest.approx(1000 * 1.18**30, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: last_ill(1, FAST, 100, step=0), "leave out step=0"),
+        (lambda: last_ill(1, FAST, 300, step=1e-5), "limit of 20,000,000 steps"),
+        (lambda: last_ill(1, FAST, 300, step=0.001, runs=5000), "limit is 500,000,000"),
+        (lambda: last_ill(1, FAST | {"beta": 400}, 300, runs=5000), "fewer runs or days"),
+        (lambda: ek.SIR.simulate({"I": 1}, FAST, 36_000, euler_step=1e-5), "Lengthen euler_step"),
+        (lambda: ek.PROVINCE_SEIR.simulate({"S": 1}, HECTIC, 36_000), "slower rates"),
+    ],
+)
+def test_work_without_end_is_refused(call, cause):
+    with pytest.raises(ek.DataError, match=cause):
+        call()
