@@ -195,8 +195,6 @@ def test_many_groups_follow_scipy(share_that_meet, by):
     rng, groups = np.random.default_rng(0), 40
     meets = rng.random((groups, groups)) < share_that_meet
     contacts = meets * rng.uniform(0, 2, meets.shape)
-        rng.random((groups, groups)) < share_that_meet
-    )
     people, first = rng.uniform(1e3, 1e4, groups), rng.uniform(0, 9, groups)
     plain = ek.Model("SIR", [ek.Infection("S", "I", "b", by=by), ek.Transition("I", "R", "g")])
     with pytest.warns(ek.FitWarning, match="not reciprocal"):
