@@ -21,6 +21,7 @@ For China both rates are straight lines in time. For Thailand recoveries begin o
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,8 @@ Unknowns = Mapping[str, tuple[float, float, float]]  # a start, a lower and an u
 STEPS_A_DAY = 100
 EARLY_DAYS = 8  # over which α is measured
 _HIGHEST_RATE = 10.0
-_STEP_DAYS_TRIED = 60  # a longer window is searched on a grid, and then around its best day
+_SHORT_WINDOW = 60  # days, each of which is tried as t0
+_DAYS_OF_A_GRID = 10  # a longer window is searched on a grid, and then around its best day
 
 # The parameters of each shape. As in equation 4, a stepped γ starts from zero.
 PARAMETERS = {
@@ -84,8 +86,13 @@ class PiecewiseSir:
     beta: str = "constant"
     gamma: str = "constant"
     last_day: int = 1  # of the data, where a straight line ends
-    step_day: int = 0  # t0, which both rates share
+    step_day: int = 0  # t0, which both rates share, unless `values` has a "step_day" of its own
     removed: float = 0.0  # R on day 0, which is 0 in the paper
+
+    @property
+    def steps(self) -> bool:
+        """Whether either rate is a step."""
+        return "step" in (self.beta, self.gamma)
 
     def rate(self, name: str, values: Values, t: NDArray) -> NDArray:
         """Return "beta" or "gamma" at the times `t`, which are a column: (times, runs)."""
@@ -113,7 +120,7 @@ class PiecewiseSir:
             return first, last - first, np.minimum(t / self.last_day, 1)
         if shape == "step" and name == "gamma":
             first = np.zeros_like(last)
-        return first, last - first, (t >= self.step_day).astype(float)
+        return first, last - first, (t >= values.get("step_day", self.step_day)).astype(float)
 
 
 def early_growth(confirmed: NDArray) -> float:
@@ -165,13 +172,15 @@ def fit_step_days(
 ) -> dict[int, Any]:
     """Fit once for each t0. The SSE has no useful slope in t0, so a search cannot move it."""
     fits: dict[int, Any] = {}
-    first, last = 1, model.last_day - 1
+    first, last, search = 1, model.last_day - 1, least_squares
+    tried = last if last <= _SHORT_WINDOW else _DAYS_OF_A_GRID
     while True:
-        stride = int(np.ceil((last - first + 1) / _STEP_DAYS_TRIED))
-        for day in range(first, last + 1, stride):
+        stride = int(np.ceil((last - first + 1) / tried))
+        for day in range(first + stride // 2, last + 1, stride):
             if day not in fits:
-                fits[day] = fit(replace(model, step_day=day), observed, unknowns, least_squares)
+                fits[day] = fit(replace(model, step_day=day), observed, unknowns, search)
         if stride == 1:
             return dict(sorted(fits.items()))
         best = min(fits, key=lambda day: fits[day].sse)
-        first, last = max(best - stride, first), min(best + stride, last)
+        first, last = max(best - stride + 1, first), min(best + stride - 1, last)
+        search = partial(least_squares, near=fits[best].values)

@@ -1,28 +1,36 @@
 """Dhwanit (2020), section 3.2: a fit of the SIRD equations."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from epikit.arguments import number, one_of
-from epikit.cases.table import check_population, from_first_case, prepare, require_removals
+from epikit.cases.table import check_population, require_removals
 from epikit.errors import DataError
+from epikit.fitting.fit_model import fit_reports
 from epikit.fitting.fitted_model import FittedModel
-from epikit.fitting.forward import ForwardModel, residuals_of
-from epikit.fitting.least_squares import Parameter, interval, least_squares
-from epikit.fitting.model_result import CONTINUES_THE_CURVE, EXPLAINED, model_result
-from epikit.models.rates import Rates
-from epikit.models.standard import SIRD
-from epikit.results.observed import Reports, as_they_stand
+from epikit.fitting.least_squares import interval
+from epikit.fitting.model_result import own_model_result
+from epikit.fitting.wave import by_squares, reported_days, wave_result
+from epikit.models.declarations import Infection, Transition
+from epikit.models.model import Model
 from epikit.results.result import Lazy, Result, Rows, implausible
 
-_SERIES = ("active", "recovered", "deaths")
+# Confirmed cases see only the sum of γ and μ, so that sum and its split are what is fitted.
+_SIRD = Model(
+    "SIRD",
+    [
+        Infection("S", "I", "beta", by="I"),
+        Transition("I", "R", "removal_rate * (1 - fatal_share)"),
+        Transition("I", "D", "removal_rate * fatal_share"),
+    ],
+    reports={"active": "I", "recovered": "R", "deaths": "D"},
+)
+_TITLE, _SERIES, _FEWEST_DAYS = "SIRD fit", ("active", "recovered", "deaths"), 6
+_CURE = "Try a shorter window, or a model whose rates can change."
 _ONLY_CONFIRMED = (
-    f"{CONTINUES_THE_CURVE} Only confirmed cases were fitted, so ignore its recoveries, deaths and "
-    "active cases."
+    " Only confirmed cases were fitted, so ignore its recoveries, deaths and active cases."
 )
 
 
@@ -31,6 +39,7 @@ def fit_sird(
     *,
     population: float,
     fit_to: str = "all",
+    objective: str = "chance",
     start: Mapping[str, float] | None = None,
     seed: int | None = 0,
 ) -> Result:
@@ -39,12 +48,15 @@ def fit_sird(
     Parameters
     ----------
     cases : DataFrame
-        A case table.
+        A case table, with daily or weekly reports.
     population : float
         N: the people who can be infected, including those who already were.
     fit_to : {"all", "confirmed"}
-        Active cases, recoveries and deaths, each relative to its own size; or, as in the paper,
-        confirmed cases alone, which cannot tell deaths from recoveries.
+        Cases, recoveries and deaths; or, as in the paper, confirmed cases alone, which cannot tell
+        deaths from recoveries.
+    objective : {"chance", "squares"}
+        The likelihood with process noise, as in `fit_model`; or the paper's least squares on
+        running totals, whose intervals are too narrow.
     start : mapping, optional
         Starting values of ``beta``, ``gamma`` and ``mu``, per day.
     seed : int, optional
@@ -54,77 +66,83 @@ def fit_sird(
     -------
     Result
         Its summary has ``beta``, ``gamma``, ``mu`` and ``removal_rate`` (γ + μ), all per day,
-        ``fatal_share`` (μ over γ + μ) and ``r0``.
+        ``fatal_share`` (μ over γ + μ) and ``r0``. A likelihood adds rows as in `fit_model`.
 
     Examples
     --------
     >>> import epikit as ek
     >>> rates = {"beta": 0.3, "gamma": 0.09, "mu": 0.01}
     >>> cases = ek.SIRD.simulate_cases({"S": 9990, "I": 10}, rates, days=60)
-    >>> print(round(ek.fit_sird(cases, population=10_000).summary().loc["r0", "estimate"], 3))
+    >>> print(round(ek.fit_sird(cases, population=10_000).summary().loc["r0", "estimate"], 2))
     3.0
     """
+    squares = by_squares(objective, {})
     everything = one_of("fit_to", fit_to, ("all", "confirmed")) == "all"
-    columns = _SERIES if everything else ("confirmed",)
-    table = prepare(cases, ["confirmed"], min_days=5)
-    complete = "active" in table and "deaths" in table
-    if everything and not complete:
-        lacking = " and ".join(repr(name) for name in _SERIES[1:] if name not in table)
-        raise DataError(f"The table lacks {lacking}. Add the data, or pass fit_to='confirmed'.")
-    table = prepare(table, _SERIES if complete else columns, min_days=5)
-    table = from_first_case(table, "active" if complete else "confirmed", min_days=5)
-    if everything:
-        require_removals(table)
-    first = table.iloc[0]
+    table = _window(cases, everything)
+    first, is_complete = table.iloc[0], "active" in table and "deaths" in table
     initial = {"S": check_population(population, table) - first["confirmed"]}
-    if complete:
+    if is_complete:
         initial |= {"I": first["active"], "R": first["recovered"], "D": first["deaths"]}
     else:
         initial |= {"I": first["confirmed"]}
-    forward = ForwardModel(SIRD, partial(_build, initial))
-    observed = [as_they_stand(table, column) for column in columns]
-    residuals = residuals_of(forward, observed, len(table))
-    fit = least_squares(residuals, _parameters(start), restarts=2, seed=seed)
-    warnings = fit.warnings() + implausible(SIRD.r0(_build(initial, fit.values)[1]))
-    if not complete:
+
+    columns = ["confirmed"]
+    if everything:
+        columns = [*_SERIES] if squares else ["new_cases", "recovered", "deaths"]
+    model, warnings = fit_reports(
+        _SIRD,
+        table,
+        initial=initial,
+        guess=_guess(start),
+        columns=columns,
+        objective=objective,
+        seed=seed,
+    )
+    warnings += implausible(model.forward.r0(model.fit.best, 0).item())
+    if not is_complete:
         warnings.append(
             "With no recoveries to go by, every case on the first day counts as active."
         )
-    options: dict[str, Any] = {}
+    options: dict[str, Any] = {"estimates": Lazy(_estimates, model), "cure": _CURE}
     if not everything:  # its forecast must not pass for one of recoveries or deaths
-        options = {"joins": ("confirmed", "new_cases"), "leaves_out": _ONLY_CONFIRMED}
-    model = FittedModel(table, forward, fit)
-    return model_result(
-        "SIRD fit",
-        model,
-        estimates=Lazy(_estimates, model),
-        warnings=Reports(table).faults(columns, EXPLAINED) + warnings,
-        follows=columns,
-        **options,
-    )
+        options |= {"joins": ["confirmed", "new_cases"], "caveat": _ONLY_CONFIRMED}
+    if squares:
+        return own_model_result(model, warnings, title=_TITLE, **options)
+    return wave_result(_TITLE, model, warnings, **options)
 
 
-def _estimates(model: FittedModel) -> Rows:
-    rates = model.forward.build(model.fit.draws())[1]
-    derived = {name: interval(np.asarray(rates[name])) for name in ("gamma", "mu")}
-    fitted = model.estimates()
-    del fitted["sse"]
-    return {"beta": fitted.pop("beta"), **derived, **fitted}
+def _window(cases: pd.DataFrame, everything: bool) -> pd.DataFrame:
+    """Return the table from its first case on, if it has what is to be fitted."""
+    table = reported_days(cases, ["confirmed"], _FEWEST_DAYS)
+    if "active" in table and "deaths" in table:
+        table = reported_days(table, _SERIES, _FEWEST_DAYS)
+    elif everything:
+        lacking = " and ".join(repr(name) for name in _SERIES[1:] if name not in table)
+        raise DataError(f"The table lacks {lacking}. Add the data, or pass fit_to='confirmed'.")
+    if everything:
+        require_removals(table)
+    return table
 
 
-def _parameters(start: Mapping[str, float] | None) -> dict[str, Parameter]:
-    """Fit the sum of γ and μ and its split, since confirmed cases see only the sum."""
+def _guess(start: Mapping[str, float] | None) -> dict[str, tuple[float, float, float]]:
+    """Return each parameter's start and bounds."""
     rates = {"beta": 0.3, "gamma": 0.09, "mu": 0.01}
     for name, value in (start or {}).items():
         rates[one_of("A key of start", name, rates)] = number(name, value, above=0, at_most=10)
     removal = rates["gamma"] + rates["mu"]
     return {
-        "beta": Parameter(rates["beta"], 0, 10),
-        "removal_rate": Parameter(removal, 0, 2),
-        "fatal_share": Parameter(rates["mu"] / removal, 0, 1),
+        "beta": (rates["beta"], 0, 10),
+        "removal_rate": (min(removal, 2), 0, 2),
+        "fatal_share": (rates["mu"] / removal, 0, 1),
     }
 
 
-def _build(initial: Mapping[str, float], values: Mapping[str, Any]) -> tuple[Mapping, Rates]:
-    mu = values["removal_rate"] * values["fatal_share"]
-    return initial, {"beta": values["beta"], "gamma": values["removal_rate"] - mu, "mu": mu}
+def _estimates(model: FittedModel) -> Rows:
+    fitted, draws = model.estimates(), model.fit.draws()
+    mu = draws["removal_rate"] * draws["fatal_share"]
+    rows = {
+        "beta": fitted["beta"],
+        "gamma": interval(draws["removal_rate"] - mu),
+        "mu": interval(mu),
+    }
+    return rows | {name: fitted[name] for name in ("removal_rate", "fatal_share", "r0")}

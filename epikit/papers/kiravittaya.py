@@ -13,19 +13,35 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epikit.arguments import one_of, whole_number
-from epikit.cases.table import check_population, from_first_case, prepare, require_removals
+from epikit.cases.table import check_population, prepare, require_removals
 from epikit.core import piecewise
 from epikit.errors import DataError
 from epikit.fitting.fitted_model import FittedModel
 from epikit.fitting.forward import ForwardModel
 from epikit.fitting.least_squares import Estimate, Fit, Values, least_squares
 from epikit.fitting.model_result import EXPLAINED, model_result
+from epikit.fitting.wave import REMOVED, by_squares, fit_sir, reported_days, wave_result
 from epikit.models.rates import Rates
 from epikit.models.simulation import Runs
 from epikit.models.standard import SIR
 from epikit.results.observed import Reports
 from epikit.results.result import Lazy, Result, Rows
 
+_TITLE, _NEEDS = "Piecewise SIR", ("active", "confirmed")
+_CURE = "Try other shapes, another population or a shorter window."
+_PROGRESS = "(t / last_day + (1 - t / last_day) * after(last_day))"  # from 0 to 1, and then level
+_FORMULAS = {
+    "beta": {
+        "constant": "beta",
+        "linear": f"beta_first + (beta_last - beta_first) * {_PROGRESS}",
+        "step": "beta_before + (beta_after - beta_before) * after(step_day)",
+    },
+    "gamma": {
+        "constant": "gamma",
+        "linear": f"gamma_first + (gamma_last - gamma_first) * {_PROGRESS}",
+        "step": "gamma * after(step_day)",
+    },
+}
 _LONGEST_ILLNESS = 100  # days; judged only on a window long enough for recoveries to come
 _DAYS_TO_SEE_RECOVERIES = 28
 _FROM_THE_LAST_REPORT = (
@@ -87,7 +103,7 @@ def _rates(model: FittedModel, sir: piecewise.PiecewiseSir) -> pd.DataFrame:
 
 def _estimates(model: FittedModel, sir: piecewise.PiecewiseSir) -> Rows:
     rows = model.fit.estimates()
-    if "step" in (sir.beta, sir.gamma):
+    if sir.steps:
         rows["step_day"] = Estimate(sir.step_day)
     return {**rows, "r0": _rates(model, sir)["r0"].iloc[-1], "sse": Estimate(model.fit.sse)}
 
@@ -100,11 +116,14 @@ def fit_piecewise_sir(
     gamma: str = "constant",
     step_day: int | None = None,
     allow_negative_rates: bool = False,
-    fit_to: str = "active",
-    curve: str = "free",
+    fit_to: str = "all",
+    curve: str = "anchored",
+    objective: str | None = None,
     seed: int | None = 0,
 ) -> Result:
-    """Fit the infected fraction δ on day 0, and β and γ, with Euler steps of 0.01 day.
+    """Fit the infected fraction δ on day 0, and a β and a γ that may change.
+
+    The paper's own recipe is ``objective="squares", fit_to="active", curve="free"``.
 
     Parameters
     ----------
@@ -119,21 +138,27 @@ def fit_piecewise_sir(
         Days from day 0 to the step, which both rates share. Searched for if not given.
     allow_negative_rates : bool
         Drop the bounds, as the paper does.
-    fit_to : {"active", "all"}
-        The infected fraction alone, as in the paper, or the fractions S, I and R.
-    curve : {"free", "anchored"}
-        The paper's free curve has nobody removed on day 0, and its forecast runs on from the
-        fitted curve, which suits only a window that opens early in an outbreak. An anchored one
-        starts with the people already removed, and its forecast starts from the last report.
+    fit_to : {"all", "active"}
+        Cases and removals; or active cases alone, which fix little but β − γ.
+    curve : {"anchored", "free"}
+        An anchored curve starts with the people already removed, and its forecast starts from
+        the last reports. The paper's free curve has nobody removed on day 0, and its forecast runs
+        on from the fitted curve, which suits only a window that opens early in an outbreak.
+    objective : {"chance", "squares"}, optional
+        The likelihood with process noise, as in `fit_model`; or the paper's least squares on Euler
+        steps of 0.01 day, which needs daily reports and whose intervals are too narrow. By default
+        the likelihood, unless a free curve or negative rates ask for least squares. Only least
+        squares fits δ: the likelihood starts from the first report.
     seed : int, optional
         For the restarts.
 
     Returns
     -------
     Result
-        Its summary has ``delta``, the rates' parameters (per day), ``step_day``, ``r0`` on the
-        last day, and ``sse`` in squared fractions of N. It also has ``rates`` over time and
-        ``step_profile``.
+        Its summary has ``delta``, the rates' parameters (per day), ``step_day``, and ``r0`` on the
+        last day. A likelihood adds rows as in `fit_model`, and least squares the ``sse`` in squared
+        fractions of N. ``rates`` has each day's ``beta``, ``gamma`` and ``r0`` with intervals. If
+        least squares searched for the step day, ``step_profile`` has the SSE of each that it tried.
 
     Examples
     --------
@@ -148,26 +173,94 @@ def fit_piecewise_sir(
         one_of(rate, shape, piecewise.PARAMETERS[rate])
     everything = one_of("fit_to", fit_to, ("active", "all")) == "all"
     anchored = one_of("curve", curve, ("free", "anchored")) == "anchored"
-    table = prepare(cases, ("active", "confirmed"), min_days=piecewise.EARLY_DAYS)
-    table = from_first_case(table, "active", min_days=piecewise.EARLY_DAYS)
+    papers_options = {"curve='free'": not anchored, "allow_negative_rates": allow_negative_rates}
+    squares = by_squares(objective, papers_options)
+    table = reported_days(cases, _NEEDS, piecewise.EARLY_DAYS)
+    if squares:
+        table = prepare(table, _NEEDS, min_days=piecewise.EARLY_DAYS)
     require_removals(table)
-    population, steps = check_population(population, table), "step" in (beta, gamma)
-    active, confirmed = (table[name].to_numpy() / population for name in ("active", "confirmed"))
+    population = check_population(population, table)
+    active, confirmed = _fractions(table, population)
     removed = max(confirmed[0] - active[0], 0) if anchored else 0.0
     sir = piecewise.PiecewiseSir(beta, gamma, last_day=len(table) - 1, removed=removed)
     if step_day is not None:
-        if not steps:
+        if not sir.steps:
             raise DataError("step_day needs a rate that steps. Pass beta='step' or gamma='step'.")
         sir = replace(sir, step_day=whole_number("step_day", step_day, at_most=len(table) - 2))
 
-    observed = {"I": active} | ({"S": 1 - confirmed, "R": confirmed - active} if everything else {})
     unknowns = piecewise.unknowns(sir, active, confirmed, allow_negative_rates)
+    if squares:
+        return _by_squares(table, population, sir, unknowns, everything, anchored, seed)
+    return _by_likelihood(table, population, sir, unknowns, everything, seed)
+
+
+def _fractions(table: pd.DataFrame, population: float) -> NDArray:
+    """Return the active and the confirmed share of N, with blank days joined by a line."""
+    return table[list(_NEEDS)].interpolate().to_numpy().T / population
+
+
+def _by_likelihood(
+    table: pd.DataFrame,
+    population: float,
+    sir: piecewise.PiecewiseSir,
+    unknowns: piecewise.Unknowns,
+    everything: bool,
+    seed: int | None,
+) -> Result:
+    guess = {name: unknown for name, unknown in unknowns.items() if name != "delta"}
+    fixed = {"last_day": sir.last_day} if "linear" in (sir.beta, sir.gamma) else {}
+    if sir.step_day:
+        fixed["step_day"] = sir.step_day
+    elif sir.steps:
+        guess["step_day"] = (sir.last_day / 2, 1, sir.last_day - 1)
+    model, warnings = fit_sir(
+        table,
+        population,
+        beta=_FORMULAS["beta"][sir.beta],
+        gamma=_FORMULAS["gamma"][sir.gamma],
+        guess=guess,
+        fixed=fixed,
+        columns=["new_cases", REMOVED] if everything else ["active"],
+        seed=seed,
+    )
+    return wave_result(
+        _TITLE,
+        model,
+        warnings + _slow_recoveries(table),
+        Lazy(_likeliest_estimates, model, sir, population),
+        cure=_CURE,
+        rates=Lazy(_rates, model, sir),
+        step_profile=None,
+    )
+
+
+def _likeliest_estimates(model: FittedModel, sir: piecewise.PiecewiseSir, people: float) -> Rows:
+    fitted = model.estimates()
+    rows = {"delta": Estimate(model.cases["active"].iloc[0] / people)}
+    rows |= {name: fitted[name] for name in model.fit.parameters}
+    if sir.step_day:
+        rows["step_day"] = Estimate(sir.step_day)
+    is_constant = sir.beta == sir.gamma == "constant"
+    return rows | {"r0": fitted["r0"] if is_constant else _rates(model, sir)["r0"].iloc[-1]}
+
+
+def _by_squares(
+    table: pd.DataFrame,
+    population: float,
+    sir: piecewise.PiecewiseSir,
+    unknowns: piecewise.Unknowns,
+    everything: bool,
+    anchored: bool,
+    seed: int | None,
+) -> Result:
+    active, confirmed = _fractions(table, population)
+    observed = {"I": active} | ({"S": 1 - confirmed, "R": confirmed - active} if everything else {})
 
     def search(**options: Any) -> Fit:
         return piecewise.fit(sir, observed, unknowns, partial(least_squares, seed=seed, **options))
 
     profile = None
-    if steps and step_day is None:
+    if sir.steps and not sir.step_day:
         rough = partial(least_squares, tolerance=1e-5)
         fits = piecewise.fit_step_days(sir, observed, unknowns, rough)
         profile = pd.Series({day: fit.sse for day, fit in fits.items()}, name="sse")
@@ -178,13 +271,13 @@ def fit_piecewise_sir(
     fit = search(near=fit.values)
 
     forward = _EulerModel(SIR, _InPeople(sir, population))
-    warnings = fit.warnings() + _broken_assumptions(table, fit, anchored)
-    options: dict[str, Any] = {"cure": "Try other shapes, another population or a shorter window."}
+    warnings = fit.warnings() + _broken_assumptions(table, fit, anchored) + _slow_recoveries(table)
+    options: dict[str, Any] = {"cure": _CURE}
     if anchored:
         options |= {"joins": ["active", "new_cases"], "leaves_out": _FROM_THE_LAST_REPORT}
     model = (_AnchoredModel if anchored else FittedModel)(table, forward, fit)
     return model_result(
-        "Piecewise SIR",
+        _TITLE,
         model,
         estimates=Lazy(_estimates, model, sir),
         warnings=Reports(table).faults(["active"], EXPLAINED) + warnings,
@@ -204,13 +297,19 @@ def _broken_assumptions(table: pd.DataFrame, fit: Fit, anchored: bool) -> list[s
             f"The model starts with nobody removed, but {removed:,.0f} people had already "
             "recovered or died. Pass curve='anchored', or start the window earlier."
         )
-    days_ill = active[:-1].sum() / (confirmed[-1] - active[-1] - removed)
-    if days_ill > _LONGEST_ILLNESS and len(table) >= _DAYS_TO_SEE_RECOVERIES:
-        warnings.append(
-            f"At the reported pace of recoveries and deaths, a case lasts {days_ill:,.0f} days. If "
-            "the illness is shorter, recoveries are missing: trust neither the rates nor R0, and "
-            "use a method that needs cases only, such as ek.cori_rt."
-        )
     if negative := [name for name, value in fit.values.items() if value < 0]:
         warnings.append(f"Negative, which no real rate can be: {', '.join(negative)}.")
     return warnings
+
+
+def _slow_recoveries(table: pd.DataFrame) -> list[str]:
+    """Warn of a table from which recoveries seem to be missing."""
+    removed = table["confirmed"] - table["active"]
+    days_ill = table["active"].interpolate().iloc[:-1].sum() / (removed.iloc[-1] - removed.iloc[0])
+    if days_ill <= _LONGEST_ILLNESS or len(table) < _DAYS_TO_SEE_RECOVERIES:
+        return []
+    return [
+        f"At the reported pace of recoveries and deaths, a case lasts {days_ill:,.0f} days. If "
+        "the illness is shorter, recoveries are missing: trust neither the rates nor R0, and "
+        "use a method that needs cases only, such as ek.estimate_rt."
+    ]

@@ -13,10 +13,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epikit.arguments import number, one_of
-from epikit.cases.days import day
-from epikit.cases.table import from_first_case, prepare
+from epikit.cases.table import prepare
 from epikit.core import decay
 from epikit.errors import DataError
+from epikit.fitting.fitted_model import FittedModel
 from epikit.fitting.least_squares import (
     FIT_INTERVALS,
     Fit,
@@ -25,6 +25,7 @@ from epikit.fitting.least_squares import (
     least_squares,
     moved,
 )
+from epikit.fitting.wave import by_squares, fit_sir, reported_days, wave_result
 from epikit.results.diagnostics import Curves, Diagnosis, diagnose, last_days
 from epikit.results.forecast import Forecast
 from epikit.results.observed import Observed, Reports
@@ -35,6 +36,7 @@ _FEWEST_DAYS = 5
 _HORIZON = 730  # days within which the epidemic must end, for its milestones to be given
 _TIE = 1e-5  # two days whose active cases differ by a smaller share are equally high
 _FEW_CASES = 20  # a difference of no more people than this may be noise
+_NO_END_OF_PEOPLE = 1e13  # so that S = N
 _TITLE = "Decaying SIR"
 _CURE = "Try another gamma, or a later first day: a few early ones can dominate the fit."
 _FREE_CURE = "Try another gamma or first day, or curve='anchored'."
@@ -91,54 +93,6 @@ class _PapersCurve:
         """The row whose report the curve starts from."""
         return 0 if self.free else len(self.cases) - 1
 
-    def rt(self) -> pd.DataFrame:
-        """Return the fitted β over γ."""
-        beta = self.beta(self.fit.draws())
-        return pd.DataFrame(interval(beta / self.gamma), self.cases.index, BAND)
-
-    def milestones(self, run_from: Any = None) -> pd.Series:
-        """Return the dates and sizes that the paper reports.
-
-        Parameters
-        ----------
-        run_from : date, optional
-            The day whose reported counts start the curve. By default the last, or the first for
-            the free curve.
-
-        Returns
-        -------
-        Series
-            The ``turning_point`` (the last day with β above γ), the ``peak_date``, the
-            ``peak_active`` cases, the ``final_size`` in confirmed cases, and the day on which
-            97% of that are removed, ``recovered_97``.
-
-        Examples
-        --------
-        >>> import epikit as ek
-        >>> result = ek.fit_decaying_sir(ek.datasets.pakistan(), gamma=0.043, basis="confirmed")
-        >>> result.milestones()["turning_point"].date().isoformat()
-        '2020-05-29'
-        """
-        dates = self.cases.index
-        try:
-            row = self.start if run_from is None else dates.get_loc(pd.Timestamp(run_from))
-        except (KeyError, ValueError):
-            span = f"{day(dates[0])} to {day(dates[-1])}"
-            raise DataError(f"run_from must be a date from {span}; got {run_from!r}.") from None
-        found = {name: runs[0] for name, runs in self.course(self.fit.best, row).items()}
-
-        def date(name: str) -> pd.Timestamp:
-            return dates[0] + pd.to_timedelta(np.floor(found[name]), unit="D")
-
-        milestones = {
-            "turning_point": date("turning_day"),
-            "peak_date": date("peak_day"),
-            "peak_active": found["peak_active"],
-            "final_size": found["final_size"],
-            "recovered_97": date("recovered_97_day"),
-        }
-        return pd.Series(milestones, dtype=object)
-
     def beta(self, values: Values) -> NDArray:
         """Return β on each day of the table, as (days, runs)."""
         return decay.beta(np.arange(len(self.cases)), values["beta0"], values["decay_rate"])
@@ -171,19 +125,15 @@ class _PapersCurve:
         reports = {c: self.cases[c].to_numpy()[: row + 1, None] for c in model}
         return {c: np.vstack([np.tile(reports[c], new.shape[1]), model[c]]) for c in model}
 
-    def course(self, values: Values, row: int) -> dict[str, NDArray]:
-        """Return the milestones, in days from the first row, of a run that starts on `row`."""
-        runs = self._run(values, row, row + _HORIZON)
-        turn = decay.turning_day(values["beta0"], values["decay_rate"], self.gamma)
+    def course(self, values: Values) -> dict[str, NDArray]:
+        """Return each run's milestones."""
+        runs = self._run(values, self.start, self.start + _HORIZON)
         tie = _TIE if self.free else 0  # a smooth curve can peak midway between two days
-        return {
-            "turning_day": np.where(turn < len(runs["active"]), turn, np.nan),
-            **decay.milestones(runs["active"], runs["confirmed"], tie),
-        }
+        return _course(values, self.gamma, runs, tie)
 
     def estimates(self) -> Rows:
         """Return the two parameters and the milestones."""
-        course = self.course(self.fit.draws(), self.start)
+        course = self.course(self.fit.draws())
         return {**self.fit.estimates(), **{name: interval(runs) for name, runs in course.items()}}
 
     def forecast(self, diagnosis: Diagnosis, days: int, seed: int | None) -> Forecast:
@@ -219,7 +169,8 @@ def _papers_result(curve: _PapersCurve, rates: pd.DataFrame) -> Result:
     )
     warnings = reports.faults(_NEEDS) + fit.warnings()
     warnings += _gamma_against_the_reports(cases, curve.gamma)
-    if np.isnan(curve.course(fit.best, curve.start)["final_size"][0]):
+    course = curve.course(fit.best)
+    if np.isnan(course["final_size"][0]):
         warnings.append(_NEVER_ENDS)
     label = "model, run freely" if free else "model, one day ahead"
     return Result(
@@ -228,34 +179,149 @@ def _papers_result(curve: _PapersCurve, rates: pd.DataFrame) -> Result:
         intervals=f"{FIT_INTERVALS} They take gamma as exact.",
         warnings=warnings + diagnosis.warnings,
         cases=cases,
-        rt=Lazy(curve.rt),
+        rt=Lazy(_rt, fit, curve.gamma, cases.index),
         fitted=pd.DataFrame({column: runs[:, 0] for column, runs in best.items()}, cases.index),
         draw=partial(draw_panels, ["active", "rt"], fitted_label=label),
         forecaster=partial(curve.forecast, diagnosis),
         rates=rates.assign(fitted=beta),
-        milestones=curve.milestones,
+        milestones=partial(_milestones, cases.index[0], course),
     )
+
+
+def _by_likelihood(table: pd.DataFrame, rates: pd.DataFrame, gamma: float) -> Result:
+    """Fit β(t) beside the table's own removal rate, which gives way to `gamma` as the data end."""
+    last_day, own_rate = len(table) - 1, _removal_rate(table)
+    model, warnings = fit_sir(
+        table,
+        _NO_END_OF_PEOPLE,
+        beta="beta0 * exp(-decay_rate * t)",
+        gamma="removal_rate + (gamma - removal_rate) * after(last_day)",
+        guess={
+            "beta0": (min(1.5 * rates["beta"].clip(lower=0).mean(), 2), 0, 10),
+            "decay_rate": (1 / last_day, 0, 2),
+            "removal_rate": (np.clip(own_rate, 1e-3, 1), 0, 2),
+        },
+        fixed={"gamma": gamma, "last_day": last_day},
+    )
+    best = model.fit.best
+    beta = decay.beta(np.arange(len(table)), best["beta0"], best["decay_rate"])[:, 0]
+    course = _course(best, gamma, _after_the_reports(model, _central_path(model)))
+    warnings += _gamma_against_the_reports(table, gamma)
+    if np.isnan(course["final_size"][0]):
+        warnings.append(_NEVER_ENDS)
+    return wave_result(
+        _TITLE,
+        model,
+        warnings,
+        Lazy(_likeliest_estimates, model, gamma, course),
+        cure="Try a later first day, from which the infection rate falls steadily.",
+        caveat=" They take gamma as exact, and beta as decaying for ever.",
+        rt=Lazy(_rt, model.fit, gamma, table.index),
+        rates=rates.assign(fitted=beta),
+        milestones=partial(_milestones, table.index[0], course),
+    )
+
+
+def _central_path(model: FittedModel) -> dict[str, NDArray]:
+    """Solve the equation on from the filter's last state, with the estimates."""
+    best, last_day = model.fit.best, len(model.cases) - 1
+    gamma, start = model.forward.build(best)[1]["gamma"], model.past(best)["I"][-1]
+    t = last_day + np.arange(_HORIZON + 1)
+    active, new = decay.free_curve(t, best["beta0"], best["decay_rate"], gamma)
+    confirmed = model.cases["confirmed"].iloc[-1] + np.cumsum(start * new, axis=0)
+    return {"active": start * active, "confirmed": confirmed}
+
+
+def _after_the_reports(model: FittedModel, ahead: Mapping[str, NDArray]) -> dict[str, NDArray]:
+    """Put the model's past before the active and confirmed cases to come."""
+    past = {"active": model.lead_in["active"], "confirmed": model.cases[["confirmed"]].ffill()}
+    runs = ahead["active"].shape[1]
+    return {name: np.vstack([np.tile(past[name], runs), ahead[name]]) for name in past}
+
+
+def _likeliest_estimates(model: FittedModel, gamma: float, central: Mapping[str, NDArray]) -> Rows:
+    """Take the milestones' intervals from stochastic runs to the epidemic's end."""
+    runs = _after_the_reports(model, model.ahead(_HORIZON, 0))
+    drawn = _course(model.fit.draws(), gamma, runs)
+    fitted = model.fit.estimates()
+    rows = {name: fitted[name] for name in ("beta0", "decay_rate")}
+    return rows | {name: interval(np.append(central[name], drawn[name][1:])) for name in drawn}
+
+
+def _rt(fit: Any, gamma: float, dates: pd.Index) -> pd.DataFrame:
+    """Return the fitted β over γ."""
+    draws = fit.draws()
+    beta = decay.beta(np.arange(len(dates)), draws["beta0"], draws["decay_rate"])
+    return pd.DataFrame(interval(beta / gamma), dates, BAND)
+
+
+def _course(
+    values: Values, gamma: float, runs: Mapping[str, NDArray], tie: float = 0
+) -> dict[str, NDArray]:
+    """Return the milestones of some runs, in days from the first row and in people."""
+    turn = decay.turning_day(values["beta0"], values["decay_rate"], gamma)
+    return {
+        "turning_day": np.where(turn < len(runs["active"]), turn, np.nan),
+        **decay.milestones(runs["active"], runs["confirmed"], tie),
+    }
+
+
+def _milestones(day_0: pd.Timestamp, course: Mapping[str, NDArray]) -> pd.Series:
+    """Return the dates and sizes that the paper reports.
+
+    Returns
+    -------
+    Series
+        The ``turning_point`` (the last day with β above γ), the ``peak_date``, the ``peak_active``
+        cases, the ``final_size`` in confirmed cases, and the day on which 97% of that are
+        removed, ``recovered_97``.
+    """
+
+    def date(name: str) -> pd.Timestamp:
+        return day_0 + pd.to_timedelta(np.floor(course[name][0]), unit="D")
+
+    milestones = {
+        "turning_point": date("turning_day"),
+        "peak_date": date("peak_day"),
+        "peak_active": course["peak_active"][0],
+        "final_size": course["final_size"][0],
+        "recovered_97": date("recovered_97_day"),
+    }
+    return pd.Series(milestones, dtype=object)
+
+
+def _removal_rate(cases: pd.DataFrame) -> float:
+    """Return the table's removals over its days of illness."""
+    removed = cases["confirmed"] - cases["active"]
+    return max(removed.iloc[-1] - removed.iloc[0], 0) / _days_of_illness(cases)
+
+
+def _days_of_illness(cases: pd.DataFrame) -> float:
+    return cases["active"].interpolate().iloc[:-1].sum()
 
 
 def _gamma_against_the_reports(cases: pd.DataFrame, gamma: float) -> list[str]:
     """Warn if γ is far from the table's own removal rate, since β is measured on its cases."""
-    removed = cases["confirmed"] - cases["active"]
-    person_days = cases["active"].iloc[:-1].sum()
-    reported = max(removed.iloc[-1] - removed.iloc[0], 0) / person_days
-    if gamma * person_days > _FEW_CASES and not gamma / 3 <= reported <= 3 * gamma:
+    reported = _removal_rate(cases)
+    if gamma * _days_of_illness(cases) > _FEW_CASES and not gamma / 3 <= reported <= 3 * gamma:
         return [
             f"gamma is {gamma:.3g} a day, but the table removes {reported:.2g} of its active "
             f"cases a day. Since beta is measured on those cases, beta / gamma is too "
             f"{'low' if reported < gamma else 'high'} as an Rt. Take gamma nearer the table's "
-            "rate, or use ek.cori_rt, which needs no recoveries."
+            "rate, or use ek.estimate_rt, which needs no recoveries."
         ]
     return []
 
 
 def fit_decaying_sir(
-    cases: pd.DataFrame, *, gamma: float, basis: str = "active", curve: str = "anchored"
+    cases: pd.DataFrame,
+    *,
+    gamma: float,
+    basis: str = "active",
+    curve: str = "anchored",
+    objective: str | None = None,
 ) -> Result:
-    """Fit β(t) = beta0 · exp(−decay_rate · t) to the daily infection rates.
+    """Fit β(t) = beta0 · exp(−decay_rate · t), and find the epidemic that follows from it.
 
     Parameters
     ----------
@@ -267,16 +333,21 @@ def fit_decaying_sir(
     basis : {"active", "confirmed"}
         As in `daily_rates`.
     curve : {"anchored", "free"}
-        How β(t) becomes cases. "anchored" steps a day at a time from the last report. "free"
+        How β(t) becomes cases. "anchored" goes on from the last reports. "free"
         solves dI/dt = (β(t) − γ) I from the first report and never looks at another, so it can
         stray far from the data. With ``basis="confirmed"`` it is the paper's own curve.
+    objective : {"chance", "squares"}, optional
+        The likelihood of the cases and removals, as in `fit_model`; or the paper's least squares
+        on the daily rates, which a few early cases can decide. By default the likelihood, unless
+        ``basis="confirmed"`` or a free curve asks for least squares.
 
     Returns
     -------
     Result
         Its summary has ``beta0`` and ``decay_rate`` (per day), ``turning_day``, ``peak_day`` and
         ``recovered_97_day`` (days from t = 0), and ``peak_active`` and ``final_size`` (people).
-        It also has ``rates`` and ``milestones()``.
+        A likelihood adds rows as in `fit_model`. ``rates`` has the data's daily ``beta`` and
+        ``gamma`` and the ``fitted`` β, and ``milestones()`` gives the days as dates.
 
     Examples
     --------
@@ -294,9 +365,11 @@ def fit_decaying_sir(
     """
     gamma = number("gamma", gamma, above=0, at_most=1)
     free = one_of("curve", curve, ("anchored", "free")) == "free"
-    table = prepare(cases, _NEEDS, min_days=_FEWEST_DAYS)
-    table = from_first_case(table, "active", min_days=_FEWEST_DAYS)
-    rates = daily_rates(table, basis=basis)
+    squares = by_squares(objective, {"curve='free'": free, "basis='confirmed'": basis != "active"})
+    table = reported_days(cases, _NEEDS, _FEWEST_DAYS)
+    # Only the likelihood takes blank days. Its daily rates, which are only shown, skip over them.
+    daily = table if squares else table.fillna(table[list(_NEEDS)].interpolate())
+    rates = daily_rates(daily, basis=basis)
     t = np.flatnonzero(rates["beta"].notna())
     beta = rates["beta"].to_numpy()[t]
     if len(t) < _FEWEST_DAYS - 1 or not np.any(beta > 0):
@@ -304,6 +377,8 @@ def fit_decaying_sir(
             "There are no new cases, or too few days with active ones, to fit a decay to. "
             "Choose a longer window."
         )
+    if not squares:
+        return _by_likelihood(table, rates, gamma)
     return _papers_result(
         _PapersCurve(table, decay.fit(t, beta, least_squares), gamma, free), rates
     )

@@ -1,0 +1,96 @@
+"""The sound fit of three papers' models: `fit_model` on cases and removals, with formulas as rates.
+
+The papers fit a smooth curve to running totals or to daily ratios. Here each day's events are
+fitted, by the likelihood that allows for process noise and for noise in the reports.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from epikit.arguments import one_of
+from epikit.cases.periods import spread_days
+from epikit.cases.table import from_first_case, prepare, require_columns
+from epikit.errors import DataError
+from epikit.fitting.fit_model import fit_reports
+from epikit.fitting.fitted_model import FittedModel
+from epikit.fitting.model_result import own_model_result
+from epikit.models.declarations import Infection, Transition
+from epikit.models.model import Model
+from epikit.results.result import Lazy, Result, Rows, draw_panels
+
+REMOVED = "recovered_or_dead"  # the running total of SIR's R
+_INTERVALS = (
+    "95% intervals from a likelihood that allows for process noise and for noise in the reports. "
+    "They take the model's form as true."
+)
+
+
+def by_squares(objective: str | None, papers_options: Mapping[str, bool]) -> bool:
+    """Say if the paper's least squares is asked for: by name, or by an option that only it has."""
+    asked = [option for option, is_chosen in papers_options.items() if is_chosen]
+    if objective is None:
+        return bool(asked)
+    if one_of("objective", objective, ("chance", "squares")) == "chance" and asked:
+        raise DataError(
+            f"{asked[0]} belongs to the paper's least squares. Leave it out, or pass "
+            "objective='squares'."
+        )
+    return objective == "squares"
+
+
+def reported_days(cases: pd.DataFrame, needs: Sequence[str], min_days: int) -> pd.DataFrame:
+    """Return the table from its first to its last report of `needs`. Days between may be blank."""
+    table = prepare(cases, [], min_days=min_days)
+    require_columns(table, needs)
+    complete = table[list(needs)].dropna()
+    if complete.empty:
+        raise DataError(f"No day has all of {', '.join(needs)}. Fill them with ek.repair_cases.")
+    first = from_first_case(complete, needs[0], min_days=min_days).index[0]
+    return table.loc[first : complete.index[-1]]
+
+
+def fit_sir(
+    table: pd.DataFrame,
+    population: float,
+    *,
+    beta: str,
+    gamma: str,
+    guess: Mapping[str, Any],
+    fixed: Mapping[str, float],
+    columns: Sequence[str] = ("new_cases", REMOVED),
+    seed: int | None = 0,
+) -> tuple[FittedModel, list[str]]:
+    """Fit SIR with two formulas as its rates, from the people of the table's first row."""
+    flows = [Infection("S", "I", beta, by="I"), Transition("I", "R", gamma)]
+    model = Model("SIR", flows, reports={"active": "I", REMOVED: "R"})
+    removed = table["confirmed"] - table["active"]
+    confirmed, active = table[["confirmed", "active"]].iloc[0]
+    initial = {"S": population - confirmed, "I": active, "R": max(confirmed - active, 0)}
+    table = table.assign(**{REMOVED: removed.mask(spread_days(table))})  # only what was reported
+    return fit_reports(
+        model, table, initial=initial, guess=guess, fixed=fixed, columns=columns, seed=seed
+    )
+
+
+def wave_result(
+    title: str, model: FittedModel, warnings: list[str], estimates: Lazy, **own_parts: Any
+) -> Result:
+    """Return the result, with the active cases as its main picture where the table has them."""
+    shown = "active" if "active" in model.cases else "new_cases"
+    parts: dict[str, Any] = {
+        "estimates": Lazy(_with_noise, estimates, model),
+        "intervals": _INTERVALS,
+        "draw": partial(draw_panels, [shown, "rt"], fitted_label="expected from earlier reports"),
+        "further_pictures": {},
+    }
+    return own_model_result(model, warnings, title=title, **parts | own_parts)
+
+
+def _with_noise(estimates: Lazy, model: FittedModel) -> Rows:
+    """Add the rows that say how well the model fits."""
+    of_the_fit = ("noise_", "log_likelihood", "aic")
+    rows = {name: row for name, row in model.estimates().items() if name.startswith(of_the_fit)}
+    return {**estimates(), **rows}
