@@ -34,7 +34,7 @@ Unknowns = Mapping[str, tuple[float, float, float]]  # a start, a lower and an u
 
 STEPS_A_DAY = 100
 EARLY_DAYS = 8  # over which α is measured
-_HIGHEST_RATE = 10.0
+HIGHEST_RATE = 10.0
 _SHORT_WINDOW = 60  # days, each of which is tried as t0
 _DAYS_OF_A_GRID = 10  # a longer window is searched on a grid, and then around its best day
 
@@ -137,11 +137,11 @@ def unknowns(
     gamma = np.clip((removed[-1] - removed[0]) / np.abs(active[:-1]).sum(), 0.01, 1)
     beta = max(alpha, 0.05) + gamma
 
-    lowest = -_HIGHEST_RATE if allow_negative else 0.0
+    lowest = -HIGHEST_RATE if allow_negative else 0.0
     not_removed = 1 - model.removed
     found = {"delta": (min(active[0], 0.99 * not_removed), 0.0, not_removed)}
-    found |= dict.fromkeys(PARAMETERS["beta"][model.beta], (beta, lowest, _HIGHEST_RATE))
-    found |= dict.fromkeys(PARAMETERS["gamma"][model.gamma], (gamma, lowest, _HIGHEST_RATE))
+    found |= dict.fromkeys(PARAMETERS["beta"][model.beta], (beta, lowest, HIGHEST_RATE))
+    found |= dict.fromkeys(PARAMETERS["gamma"][model.gamma], (gamma, lowest, HIGHEST_RATE))
     return found
 
 

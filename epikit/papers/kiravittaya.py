@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import special
 
 from epikit.arguments import one_of, whole_number
 from epikit.cases.table import check_population, prepare, require_removals
@@ -42,6 +43,7 @@ _FORMULAS = {
         "step": "gamma * after(step_day)",
     },
 }
+_RULED_OUT = 50  # in log-likelihood, where an interval would end at 2
 _LONGEST_ILLNESS = 100  # days; judged only on a window long enough for recoveries to come
 _DAYS_TO_SEE_RECOVERIES = 28
 _FROM_THE_LAST_REPORT = (
@@ -212,7 +214,7 @@ def _by_likelihood(
     if sir.step_day:
         fixed["step_day"] = sir.step_day
     elif sir.steps:
-        guess["step_day"] = (sir.last_day / 2, 1, sir.last_day - 1)
+        guess |= _rough_step(table, population, sir)
     model, warnings = fit_sir(
         table,
         population,
@@ -232,6 +234,33 @@ def _by_likelihood(
         rates=Lazy(_rates, model, sir),
         step_profile=None,
     )
+
+
+def _rough_step(table: pd.DataFrame, population: float, sir: piecewise.PiecewiseSir) -> dict:
+    """Return starts from the table's daily rates, and the days among which to seek the step.
+
+    Taken as exact, the reports give a Poisson likelihood for every day of change at once. The
+    slower search is kept to a week around the days that this leaves at all possible.
+    """
+    active, confirmed = population * _fractions(table, population)
+    events, exposure = np.diff(confirmed - active), (active[1:] + active[:-1]) / 2
+    if sir.beta == "step":
+        events, exposure = np.diff(confirmed), exposure * (1 - confirmed[:-1] / population)
+    events, exposure = events.clip(min=0), exposure.clip(min=1e-9)
+    so_far = np.cumsum([events, exposure], axis=1)[:, :-1]
+    rest = np.cumsum([events[::-1], exposure[::-1]], axis=1)[:, -2::-1]
+    before, after = so_far[0] / so_far[1], rest[0] / rest[1]
+    logs = special.xlogy(so_far[0], before) + special.xlogy(rest[0], after)
+    best = np.argmax(logs)
+    means = exposure * np.where(np.arange(len(events)) <= best, before[best], after[best])
+    dispersion = max(np.mean((events - means) ** 2 / (means + 1)), 1)
+    days = 1 + np.flatnonzero(logs > logs[best] - _RULED_OUT * dispersion)
+    first = 1 if sir.gamma == "step" else max(days[0] - 7, 1)  # nobody is removed before γ's step
+    guess = {"step_day": (best + 1, first, min(days[-1] + 7, sir.last_day - 1))}
+    if sir.beta == "step":
+        for name, rate in {"beta_before": before[best], "beta_after": after[best]}.items():
+            guess[name] = (np.clip(rate, 0.001, 5), 0, piecewise.HIGHEST_RATE)
+    return guess
 
 
 def _likeliest_estimates(model: FittedModel, sir: piecewise.PiecewiseSir, people: float) -> Rows:

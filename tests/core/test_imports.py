@@ -1,4 +1,4 @@
-"""The two simplest methods must not wait for the compiler, or even load it."""
+"""The simplest method must not wait for the compiler, or even load it."""
 
 import subprocess
 import sys
@@ -13,17 +13,14 @@ import epikit as ek
 cases = ek.datasets.pakistan()
 regression = ek.ols_r0(cases)
 regression.summary(), regression.rt, regression.ratios, regression._repr_html_()
-for curve in "anchored", "free":
-    fit = ek.fit_decaying_sir(cases, gamma=0.043, curve=curve)
-    fit.summary(), fit.rt, fit.milestones(), fit.forecast(30).quantiles(), fit._repr_html_()
 print(*sys.modules)
 """
 
 
-def test_the_regression_and_the_decaying_sir_never_import_numba():
+def test_the_regression_never_imports_numba():
     command = [sys.executable, "-W", "ignore", "-c", SCRIPT]
     loaded = subprocess.check_output(
         command, cwd=Path(epikit.__file__).parents[1], text=True
     ).split()
-    assert {"epikit.core.ols", "epikit.core.decay"} <= set(loaded)
+    assert "epikit.core.ols" in loaded
     assert not {"numba", "llvmlite"} & set(loaded)

@@ -5,18 +5,19 @@ import pytest
 import epikit as ek
 
 paper = pytest.mark.download("jhu-2020-05-09")
+PAPER = {"objective": "squares", "fit_to": "active", "curve": "free"}
 LINEAR = {"beta": "linear", "gamma": "linear"}
 
 
 def china(vintage="2020-05-09", **options):
     return ek.fit_piecewise_sir(
-        ek.datasets.jhu("China", vintage).iloc[:60], population=83_000, **options
+        ek.datasets.jhu("China", vintage).iloc[:60], population=83_000, **PAPER | options
     )
 
 
 def thailand(**options):
     cases = ek.datasets.jhu("Thailand").loc["2020-03-14":"2020-04-16"]
-    return ek.fit_piecewise_sir(cases, population=3000, **options)
+    return ek.fit_piecewise_sir(cases, population=3000, **PAPER | options)
 
 
 @paper
@@ -81,7 +82,9 @@ def test_negative_rates_are_opt_in_and_reported():
 )
 def test_known_shapes_come_back_and_are_held_after_the_data(shapes, rates, expected, fit_to):
     cases = ek.SIR.simulate_cases({"S": 9950, "I": 50}, rates, 100, step=0.01)
-    result = ek.fit_piecewise_sir(cases.iloc[:81], population=10_000, fit_to=fit_to, **shapes)
+    result = ek.fit_piecewise_sir(
+        cases.iloc[:81], population=10_000, fit_to=fit_to, curve="free", **shapes
+    )
     assert result.summary()["estimate"][list(expected)].to_dict() == pytest.approx(
         expected, rel=1e-3
     )
@@ -99,7 +102,7 @@ def late_window():
 
 def test_an_anchored_curve_fits_and_continues_a_window_that_opens_late():
     cases = late_window()
-    options = {"population": 1e7, "beta": "linear", "fit_to": "all"}
+    options = {"population": 1e7, "beta": "linear", "objective": "squares"}
     result = ek.fit_piecewise_sir(cases.iloc[:41], curve="anchored", **options)
     found = result.summary()["estimate"][["delta", "beta_first", "beta_last", "gamma"]]
     assert found.tolist() == pytest.approx([5e-4, 0.2, 0.08, 0.1], rel=1e-3)
@@ -107,7 +110,7 @@ def test_an_anchored_curve_fits_and_continues_a_window_that_opens_late():
     path = result.forecast(20).path
     assert np.allclose(path, cases[path.columns].iloc[41:], rtol=1e-3)
     with pytest.warns(ek.FitWarning, match="10,000 people had already recovered or died"):
-        ek.fit_piecewise_sir(cases.iloc[:41], **options)
+        ek.fit_piecewise_sir(cases.iloc[:41], curve="free", **options)
 
 
 def test_an_anchored_curve_starts_at_the_last_report_where_the_curve_misses_it():
@@ -123,7 +126,7 @@ def test_a_fit_to_active_cases_that_misses_their_total_warns_and_so_does_its_for
     cases = ek.case_table({"confirmed": confirmed, "active": confirmed.diff(14)})
     cases = cases.loc["2020-11-01":"2021-01-06"]
     with pytest.warns(ek.FitWarning, match="'confirmed' is off by"):
-        result = ek.fit_piecewise_sir(cases, population=ek.datasets.population("Greece"))
+        result = ek.fit_piecewise_sir(cases, population=ek.datasets.population("Greece"), **PAPER)
     with pytest.warns(ek.FitWarning, match="does not continue.*cases in all, against 142,267"):
         forecast = result.forecast(14)
     assert "does not continue" in repr(forecast)
@@ -141,6 +144,8 @@ def test_a_good_fit_to_data_that_hardly_count_recoveries_warns():
         ({"step_day": 5}, "needs a rate that steps"),
         ({"gamma": "step", "step_day": 59}, "at most 58"),
         ({"curve": "tied"}, "anchored"),
+        ({"objective": "chance"}, "curve='free' belongs to the paper's least squares"),
+        ({"objective": "counts"}, "'chance', 'squares'"),
     ],
 )
 def test_bad_options(options, cause):

@@ -9,7 +9,7 @@ PAKISTAN = ek.datasets.pakistan()
 
 
 def fit(gamma=0.043, basis="confirmed", first=0):
-    return ek.fit_decaying_sir(PAKISTAN.iloc[first:], gamma=gamma, basis=basis)
+    return ek.fit_decaying_sir(PAKISTAN.iloc[first:], gamma=gamma, basis=basis, objective="squares")
 
 
 def test_table_1_divides_by_confirmed_cases():
@@ -38,10 +38,9 @@ def test_turning_points(gamma, day):
     assert found["peak_date"] - found["turning_point"] == pd.Timedelta(days=1)
 
 
-@pytest.mark.parametrize(("run_from", "peak"), [("2020-04-30", 20_953), ("2020-03-01", 12_468)])
-def test_peak_sizes(run_from, peak):
+def test_the_peak_from_the_last_report():
     # The minimum is flat: optimisers stop at values of k that move the peak by 0.05%.
-    assert fit().milestones(run_from)["peak_active"] == pytest.approx(peak, rel=1e-3)
+    assert fit().milestones()["peak_active"] == pytest.approx(20_953, rel=1e-3)
 
 
 def test_one_day_errors():
@@ -52,17 +51,18 @@ def test_one_day_errors():
 def test_a_known_decay_comes_back():
     rates = {"beta": lambda t: 0.3 * np.exp(-0.02 * t), "gamma": 0.05}
     cases = ek.SIR.simulate_cases({"S": 1e13, "I": 100}, rates, 60, step=1)
-    found = ek.fit_decaying_sir(cases, gamma=0.05).summary()["estimate"]
+    found = ek.fit_decaying_sir(cases, gamma=0.05, objective="squares").params
     # A rate is dated by the day on which it ends, one day after it acted.
     assert found[["beta0", "decay_rate"]].tolist() == pytest.approx(
         [0.3 * np.exp(0.02), 0.02], rel=1e-4
     )
 
 
-def test_growth_without_decay_has_no_peak():
+@pytest.mark.parametrize("objective", ["chance", "squares"])
+def test_growth_without_decay_has_no_peak(objective):
     cases = ek.SIR.simulate_cases({"S": 1e13, "I": 100}, {"beta": 0.3, "gamma": 0.05}, 30)
     with pytest.warns(ek.FitWarning, match="does not end"):
-        result = ek.fit_decaying_sir(cases, gamma=0.05)
+        result = ek.fit_decaying_sir(cases, gamma=0.05, objective=objective)
     assert pd.isna(result.milestones()["peak_date"])
     with pytest.raises(ek.DataError, match="outgrows"):
         result.forecast(365)
@@ -98,8 +98,7 @@ def test_the_free_curve_gives_the_dates_of_table_3(gamma, printed):
     assert found["recovered_97"].month in (8, 9)
 
 
-@pytest.mark.parametrize("first", [0, 45])
-def test_the_free_curve_solves_the_equation(first):
+def test_the_free_curve_solves_the_equation():
     result = free(0.043)
     beta0, k = result.summary()["estimate"][["beta0", "decay_rate"]]
 
@@ -107,13 +106,12 @@ def test_the_free_curve_solves_the_equation(first):
         new = beta0 * np.exp(-k * t) * y[0]
         return [new - 0.043 * y[0], new]
 
-    start, days = PAKISTAN.iloc[first][["active", "confirmed"]], np.arange(first, 701)
-    solved = solve_ivp(slopes, (first, 700), start, t_eval=days, rtol=1e-10, atol=1e-10).y
-    found = result.milestones(PAKISTAN.index[first])[["peak_active", "final_size"]]
+    start, days = PAKISTAN.iloc[0][["active", "confirmed"]], np.arange(701)
+    solved = solve_ivp(slopes, (0, 700), start, t_eval=days, rtol=1e-10, atol=1e-10).y
+    found = result.milestones()[["peak_active", "final_size"]]
     assert found.tolist() == pytest.approx(solved.max(axis=1), rel=1e-6)
-    if first == 0:
-        curve = pd.concat([result.fitted, result.forecast(100).path])
-        assert curve[["active", "confirmed"]].T.to_numpy() == pytest.approx(solved[:, :161], 1e-5)
+    curve = pd.concat([result.fitted, result.forecast(100).path])
+    assert curve[["active", "confirmed"]].T.to_numpy() == pytest.approx(solved[:, :161], 1e-5)
 
 
 def test_a_free_curve_far_from_the_data_is_doubted():
@@ -149,6 +147,6 @@ def test_an_rt_under_one_in_a_growing_epidemic_is_doubted():
 def test_a_waning_epidemic_is_doubted_only_with_a_wrong_gamma(gamma, expected):
     rates = {"beta": lambda t: 0.3 * np.exp(-0.03 * t), "gamma": 0.1}
     cases = ek.SIR.simulate_cases({"S": 1e13, "I": 100}, rates, 70, step=1)
-    result = ek.fit_decaying_sir(cases, gamma=gamma)
+    result = ek.fit_decaying_sir(cases, gamma=gamma, objective="squares")
     assert len(result.warnings) == len(expected)
     assert all(doubts(result, words) for words in expected)

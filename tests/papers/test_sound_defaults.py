@@ -1,0 +1,112 @@
+"""With nothing chosen, three papers' fits use the likelihood, and recover a simulated truth."""
+
+import pickle
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import epikit as ek
+from benchmarks import coverage_papers
+from benchmarks.coverage import measure
+from benchmarks.settings import SETTINGS
+
+PAKISTAN = ek.datasets.pakistan()
+
+
+def covers(result, truth):
+    limits = result.conf_int().loc[list(truth)]
+    return bool(
+        ((limits["low"] <= list(truth.values())) & (limits["high"] >= list(truth.values()))).all()
+    )
+
+
+@pytest.mark.parametrize(
+    ("method", "setting", "widest"),
+    [
+        (coverage_papers.sird, "town, noisy", 0.3),
+        (coverage_papers.piecewise, "country", 0.01),
+        (coverage_papers.piecewise, "town, from mid-epidemic", 0.15),
+        (coverage_papers.decaying, "town, weekly", 0.5),
+    ],
+)
+def test_the_intervals_cover_and_are_narrow(method, setting, widest):
+    covered, width = measure(method, SETTINGS[setting], runs=8)
+    assert covered >= 0.75 and width < widest
+
+
+def test_a_decay_and_its_milestones_come_back():
+    def slopes(t, y):
+        new = 0.3 * np.exp(-0.02 * t) * y[0]
+        return [new - 0.05 * y[0], new]
+
+    active, confirmed = solve_ivp(slopes, (0, 600), [100, 100], t_eval=range(601), rtol=1e-9).y
+    cases = ek.case_table({"active": active[:61], "confirmed": confirmed[:61]}, start="2020-03-01")
+    result = ek.fit_decaying_sir(cases.round(), gamma=0.05)
+    truth = {"beta0": 0.3, "decay_rate": 0.02, "turning_day": np.log(6) / 0.02}
+    truth |= {"peak_active": active.max(), "final_size": confirmed[-1]}
+    assert result.params[list(truth)].to_dict() == pytest.approx(truth, rel=0.005)
+    assert covers(result, truth) and result.warnings == []
+    assert result.milestones()["peak_active"] == result.params["peak_active"]
+
+
+def test_the_assumed_gamma_acts_once_the_data_end_and_leaves_beta_alone():
+    rates = {"beta": lambda t: 0.3 * np.exp(-0.02 * t), "gamma": 0.05}
+    cases = ek.SIR.simulate_cases({"S": 1e12, "I": 1000}, rates, 60).round()
+    result = ek.fit_decaying_sir(cases, gamma=0.08)
+    assert result.params["beta0"] == pytest.approx(0.3, rel=0.005)
+    growth = result.forecast(1).path["active"].item() / cases["active"].iloc[-1]
+    assert growth == pytest.approx(np.exp(0.3 * np.exp(-0.02 * 60.5) - 0.08), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("shapes", "rates", "truth"),
+    [
+        (
+            {"beta": "linear", "gamma": "linear"},
+            {"beta": ek.Linear(0.4, 0.2, 40), "gamma": ek.Linear(0.03, 0.1, 40)},
+            {"beta_first": 0.4, "beta_last": 0.2, "gamma_first": 0.03, "gamma_last": 0.1, "r0": 2},
+        ),
+        (
+            {"beta": "step"},
+            {"beta": ek.Steps([0.3, 0.08], days=[22]), "gamma": 0.1},
+            {"beta_before": 0.3, "beta_after": 0.08, "gamma": 0.1, "step_day": 22, "r0": 0.8},
+        ),
+    ],
+)
+def test_shapes_come_back_and_are_held_after_the_data(shapes, rates, truth):
+    cases = ek.SIR.simulate_cases({"S": 995_000, "I": 5000}, rates, 50).round()
+    result = ek.fit_piecewise_sir(cases.iloc[:41], population=1e6, **shapes)
+    assert result.params[list(truth)].to_dict() == pytest.approx(truth, rel=0.005)
+    assert np.allclose(result.forecast(10).path["active"], cases["active"].iloc[41:], rtol=0.005)
+
+
+def test_weekly_reports_give_one_answer_whether_or_not_they_were_spread_over_days():
+    rates = {"beta": 0.3, "gamma": 0.09, "mu": 0.01}
+    daily = ek.SIRD.simulate_cases({"S": 99_900, "I": 100}, rates, 70, chance=True)
+    weekly = ek.case_table(daily[["confirmed", "recovered", "deaths"]].iloc[::7])
+    for fit in ek.fit_sird, ek.fit_piecewise_sir:
+        as_given, spread = (fit(t, population=1e5) for t in (weekly, ek.repair_cases(weekly)))
+        assert as_given.params["r0"] == pytest.approx(3, rel=0.03)
+        assert np.allclose(as_given.conf_int().loc["r0"], spread.conf_int().loc["r0"], rtol=0.002)
+
+
+def test_on_real_reports_the_removal_rate_stays_near_the_tables_own():
+    own = (PAKISTAN["confirmed"] - PAKISTAN["active"]).iloc[-1] / PAKISTAN["active"].sum()
+    sird = ek.fit_sird(PAKISTAN, population=2e8).params["removal_rate"]
+    piecewise = ek.fit_piecewise_sir(PAKISTAN, population=2e8).params["gamma"]
+    assert own / 2 < sird < 2 * own and own / 2 < piecewise < 2 * own
+
+
+def test_one_early_day_no_longer_decides_the_decay():
+    def change(**options):
+        fits = (ek.fit_decaying_sir(PAKISTAN.iloc[n:], gamma=0.043, **options) for n in (0, 4))
+        first, later = (fit.milestones()["peak_active"] for fit in fits)
+        return abs(np.log(later / first))
+
+    assert change() < 0.2 < 0.6 < change(objective="squares")
+
+
+def test_a_result_can_be_sent_to_another_process():
+    result = ek.fit_decaying_sir(PAKISTAN, gamma=0.043)
+    assert pickle.loads(pickle.dumps(result)).milestones().equals(result.milestones())
