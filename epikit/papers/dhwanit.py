@@ -6,10 +6,12 @@ The paper's α, β and γ are the kit's β (infection), γ (recovery) and μ (de
 from collections.abc import Callable, Mapping
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from epikit.arguments import number, one_of
-from epikit.cases.table import prepare, require_removals
+from epikit.cases.periods import among_blanks
+from epikit.cases.table import prepare, require_columns, require_removals
 from epikit.core import ols
 from epikit.results.observed import Reports
 from epikit.results.result import BAND, Lazy, Result, draw_panels, implausible
@@ -18,11 +20,12 @@ _SERIES = ("active", "recovered", "deaths")
 _RATIOS = {"recovery_ratio": "recovered", "fatality_ratio": "deaths"}
 _FALSE_ALARMS = 1e-4  # the share of steady outbreaks that may be called unsteady
 _INTERVALS = {
+    "sandwich": "intervals from the scatter of single reports (HC3 sandwich), at constant rates.",
     "ols": "intervals that take the residuals as independent. Those of running totals are not, "
     "so these are far too narrow.",
     "hac": "intervals that allow for correlated residuals (Newey-West). They are still too narrow.",
     "counts": "intervals from the counts of infections and removals, taken as random events at "
-    "constant rates.",
+    "constant rates. Noisy reports make them too narrow.",
 }
 
 
@@ -40,32 +43,46 @@ def _each_by_window(
     return pd.concat(bands, axis=1)
 
 
-def _unsteady(data: ols.Differences) -> list[str]:
+def _unsteady(data: ols.Differences, dates: pd.Index) -> list[str]:
     """Warn if no single R0 holds through the window, which none of the intervals would show."""
-    period = min(7, len(data.active) // 2)
-    events = ols.events_by_period(data, period)
-    if ols.constant_r0_p_value(events) > _FALSE_ALARMS:
+    by_report = ols.events_by_period(data, 1)
+    reports = max(min(7, len(by_report) // 2), 1)
+    by_period = ols.events_by_period(data, reports)
+    if ols.constant_r0_p_value(by_period, by_report) > _FALSE_ALARMS:
         return []
-    infected, removed = events[-1]
-    last = f"The last {period} days" if period > 1 else "The last day"
+    infected, removed = by_period[-1]
+    days = (dates[-1] - dates[np.searchsorted(data.report, np.unique(data.report)[-reports])]).days
+    last = f"The last {days} days" if days > 1 else "The last day"
     return [
         "No single R0 fits this window, so the estimate is an average and its interval too narrow. "
         f"{last} had {infected:,.0f} infections and {removed:,.0f} removals."
     ]
 
 
-def ols_r0(cases: pd.DataFrame, *, level: float = 0.95, interval: str = "ols") -> Result:
+def _reported_days(cases: pd.DataFrame) -> pd.DataFrame:
+    """Return every day of a daily table, and of any other the days that have a report."""
+    table = prepare(cases, [], min_days=1)
+    require_columns(table, _SERIES)
+    reported = table.dropna(subset=list(_SERIES))
+    if len(reported) > ols.FEWEST_DIFFERENCES and among_blanks(table["confirmed"].to_numpy()):
+        return reported
+    return prepare(cases, _SERIES, min_days=ols.FEWEST_DIFFERENCES + 1)
+
+
+def ols_r0(cases: pd.DataFrame, *, level: float = 0.95, interval: str = "sandwich") -> Result:
     """Estimate R0 as the slope of cumulative infections on cumulative removals.
 
     Parameters
     ----------
     cases : DataFrame
-        A case table with active cases, recoveries and deaths. Changes count from its first row.
+        A case table with active cases, recoveries and deaths, reported daily or less often. Changes
+        count from its first report.
     level : float
         The coverage that the intervals claim.
-    interval : {"ols", "hac", "counts"}
-        The paper's interval; one that allows for correlated residuals; or one from the counts
-        of infections and removals, whose estimate is their ratio and not a slope.
+    interval : {"sandwich", "ols", "hac", "counts"}
+        The default comes from the scatter of the single reports. For comparison there are the
+        paper's ``"ols"`` and Newey and West's ``"hac"``, which are both too narrow, and one from
+        the ``"counts"`` of infections and removals, whose estimate is their ratio and not a slope.
 
     Returns
     -------
@@ -73,7 +90,7 @@ def ols_r0(cases: pd.DataFrame, *, level: float = 0.95, interval: str = "ols") -
         Its summary has ``r0``, and ``recovery_ratio`` and ``fatality_ratio``: people for each
         added active case, not rates a day. Its ``rt`` is R0 for each expanding window, and
         ``ratios["recovery_ratio"]`` and ``ratios["fatality_ratio"]`` are tables of the same form.
-        It warns if infections for each removal vary through the window by more than chance.
+        It warns if infections for each removal vary through the window by more than noise.
 
     Examples
     --------
@@ -85,15 +102,19 @@ def ols_r0(cases: pd.DataFrame, *, level: float = 0.95, interval: str = "ols") -
     """
     level = number("level", level, above=0, below=1)
     kind = one_of("interval", interval, _INTERVALS)
-    table = prepare(cases, _SERIES, min_days=ols.FEWEST_DIFFERENCES + 1)
+    table = _reported_days(cases)
     require_removals(table)
 
-    data = ols.cumulative_differences(*(table[name].to_numpy() for name in _SERIES))
+    reports = Reports(table.asfreq("D"))
+    report = np.searchsorted(reports.periods.last, (table.index - table.index[0]).days)
+    active, recovered, deaths = (table[name].to_numpy() for name in _SERIES)
+    data = ols.cumulative_differences(active, recovered, deaths, report)
     r0 = partial(ols.r0, level=level, kind=kind)
     ratios = {n: partial(ols.ratio, of=of, level=level, kind=kind) for n, of in _RATIOS.items()}
     estimates = {name: estimator(data) for name, estimator in {"r0": r0, **ratios}.items()}
 
-    warnings = Reports(table).faults(_SERIES) + implausible(estimates["r0"][0]) + _unsteady(data)
+    warnings = reports.faults(_SERIES) + implausible(estimates["r0"][0])
+    warnings += _unsteady(data, table.index)
     if data.active[-1] <= 0:
         warnings.append("Active cases did not grow, so the two ratios to them mean nothing.")
     return Result(

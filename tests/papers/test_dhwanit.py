@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import epikit as ek
+from benchmarks.coverage_ols import outbreak
+from benchmarks.settings import SETTINGS
 
 paper = pytest.mark.download("jhu-2020-05-09")
 RATES = {"beta": 0.2, "gamma": 0.09, "mu": 0.01}
@@ -20,7 +22,7 @@ def window(country):
     ],
 )
 def test_the_papers_regressions(country, early, r0, interval, ratios):
-    result = ek.ols_r0(window(country))
+    result = ek.ols_r0(window(country), interval="ols")
     summary = result.summary()
     assert result.rt["estimate"].iloc[65] == pytest.approx(early, abs=5e-5)
     assert summary["estimate"].tolist() == pytest.approx([r0, *ratios], abs=5e-5)
@@ -29,7 +31,7 @@ def test_the_papers_regressions(country, early, r0, interval, ratios):
 
 @paper
 def test_the_true_99_per_cent_interval():
-    r0 = ek.ols_r0(window("Germany"), level=0.99).summary().loc["r0"]
+    r0 = ek.ols_r0(window("Germany"), level=0.99, interval="ols").summary().loc["r0"]
     assert [r0["low"], r0["high"]] == pytest.approx([1.468, 1.734], abs=5e-4)
 
 
@@ -45,21 +47,31 @@ def test_confirmed_cases_fix_the_plateau_but_not_the_deaths(gamma, mu, deaths):
     assert last["deaths"] == pytest.approx(deaths, rel=0.03)
 
 
-def test_only_the_count_interval_keeps_its_promise():
-    held = {"ols": [], "hac": [], "counts": []}
-    ratios = []
-    for seed in range(200):
-        cases = ek.SIRD.simulate_cases(
-            {"S": 1e8, "I": 50}, RATES, 50, chance=True, step=1, seed=seed
-        )
-        for kind, hits in held.items():
-            summary = ek.ols_r0(cases, interval=kind).summary()
-            hits.append(summary.loc["r0", "low"] <= 2 <= summary.loc["r0", "high"])
-        ratios.append(
-            summary.loc["recovery_ratio", "low"] <= 0.9 <= summary.loc["recovery_ratio", "high"]
-        )
-    coverage = [np.mean(hits) for hits in (*held.values(), ratios)]
-    assert coverage == pytest.approx([0.12, 0.27, 0.95, 0.95], abs=0.07)
+def coverage(setting, runs, prepared=lambda cases: cases, **options):
+    """Return the share of intervals that hold each of the three truths, and of warnings."""
+    rows = []
+    for seed in range(runs):
+        cases = prepared(outbreak(SETTINGS[setting], np.random.default_rng(seed)))
+        result = ek.ols_r0(cases, **options)
+        low, high = result.conf_int().to_numpy().T
+        is_doubted = any("No single R0" in sentence for sentence in result.warnings)
+        rows.append([*(low <= [2, 0.9, 0.1]) & (high >= [2, 0.9, 0.1]), is_doubted])
+    return np.mean(rows, axis=0)
+
+
+@pytest.mark.parametrize("setting", ["country, noisy", "country, weekly"])
+def test_the_default_intervals_cover_and_noise_is_no_change_of_r0(setting):
+    *covered, doubted = coverage(setting, 80)
+    assert min(covered) > 0.87 and doubted < 0.05
+
+
+def test_days_that_were_spread_from_one_report_count_as_one():
+    assert coverage("country, weekly", 40, ek.repair_cases)[0] > 0.85
+
+
+@pytest.mark.parametrize("interval", ["ols", "hac", "counts"])
+def test_the_other_intervals_do_not_cover_noisy_reports(interval):
+    assert coverage("country, noisy", 20, interval=interval)[0] < 0.6
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -98,7 +110,7 @@ def unsteady(cases, **options):
     return [w for w in ek.ols_r0(cases, **options).warnings if "No single R0" in w]
 
 
-@pytest.mark.parametrize("interval", ["ols", "hac", "counts"])
+@pytest.mark.parametrize("interval", ["sandwich", "counts"])
 def test_a_window_across_a_lockdown_is_doubted(interval):
     rates = RATES | {"beta": ek.Steps([0.2, 0.05], days=[25])}
     cases = ek.SIRD.simulate_cases({"S": 1e8, "I": 50}, rates, 50, chance=True, step=1, seed=1)
