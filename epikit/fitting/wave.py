@@ -48,6 +48,10 @@ def reported_days(cases: pd.DataFrame, needs: Sequence[str], min_days: int) -> p
     complete = table[list(needs)].dropna()
     if complete.empty:
         raise DataError(f"No day has all of {', '.join(needs)}. Fill them with ek.repair_cases.")
+    if not (complete > 0).any(axis=None):
+        raise DataError(
+            "There are no cases in the table. Choose a window in which some were reported."
+        )
     first = from_first_case(complete, needs[0], min_days=min_days).index[0]
     return table.loc[first : complete.index[-1]]
 
@@ -71,7 +75,14 @@ def fit_sir(
     initial = {"S": population - confirmed, "I": active, "R": max(confirmed - active, 0)}
     table = table.assign(**{REMOVED: removed.mask(spread_days(table))})  # only what was reported
     return fit_reports(
-        model, table, initial=initial, guess=guess, fixed=fixed, columns=columns, seed=seed
+        model,
+        table,
+        initial=initial,
+        guess=guess,
+        fixed=fixed,
+        columns=columns,
+        start=table.index[0],
+        seed=seed,
     )
 
 

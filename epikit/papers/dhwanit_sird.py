@@ -96,6 +96,7 @@ def fit_sird(
         guess=_guess(start),
         columns=columns,
         objective=objective,
+        start=table.index[0],
         seed=seed,
     )
     warnings += implausible(model.forward.r0(model.fit.best, 0).item())

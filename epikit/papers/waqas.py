@@ -3,7 +3,7 @@
 The method is in core/decay.py.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -140,11 +140,6 @@ class _PapersCurve:
         """Run the curve on."""
         whole = self._run(self.fit.draws(seed), self.start, len(self.cases) - 1 + days)
         runs = {column: values[-days:] for column, values in whole.items()}
-        if runs["confirmed"][-1, 0] > decay.EVERYONE:
-            raise DataError(
-                "The forecast outgrows the world's population, since this model never runs out "
-                "of susceptibles. Raise gamma, start the window earlier, or ask for fewer days."
-            )
         leaves_out = (
             "The intervals cover the uncertainty of the fitted decay only. They leave out error "
             "in gamma, and the possibility that beta stops decaying."
@@ -220,6 +215,18 @@ def _by_likelihood(table: pd.DataFrame, rates: pd.DataFrame, gamma: float) -> Re
         rates=rates.assign(fitted=beta),
         milestones=partial(_milestones, table.index[0], course),
     )
+
+
+def _within_the_world(
+    forecaster: Callable[[int, int | None], Forecast], days: int, seed: int | None
+) -> Forecast:
+    forecast = forecaster(days, seed)
+    if forecast.path["confirmed"].iloc[-1] > decay.EVERYONE:
+        raise DataError(
+            "The forecast outgrows the world's population, since this model never runs out "
+            "of susceptibles. Raise gamma, start the window earlier, or ask for fewer days."
+        )
+    return forecast
 
 
 def _central_path(model: FittedModel) -> dict[str, NDArray]:
@@ -377,8 +384,11 @@ def fit_decaying_sir(
             "There are no new cases, or too few days with active ones, to fit a decay to. "
             "Choose a longer window."
         )
-    if not squares:
-        return _by_likelihood(table, rates, gamma)
-    return _papers_result(
-        _PapersCurve(table, decay.fit(t, beta, least_squares), gamma, free), rates
-    )
+    if squares:
+        fit = decay.fit(t, beta, least_squares)
+        result = _papers_result(_PapersCurve(table, fit, gamma, free), rates)
+    else:
+        result = _by_likelihood(table, rates, gamma)
+    assert result.forecaster is not None
+    result.forecaster = partial(_within_the_world, result.forecaster)
+    return result

@@ -84,7 +84,7 @@ class Result(Viewed):
         self.title, self.intervals, self.warnings = title, intervals, list(warnings)
         self._draw = draw or partial(draw_panels, ["rt"])
         self.further_pictures = dict(further_pictures or {})
-        self._forecaster, self._scaled_forecaster = forecaster, scaled_forecaster
+        self.forecaster, self.scaled_forecaster = forecaster, scaled_forecaster
         self._lazy: dict[str, Lazy] = {}
         parts = {"_estimates": estimates, "cases": cases, "rt": rt, "fitted": fitted, **own_parts}
         for name, part in parts.items():
@@ -176,17 +176,17 @@ class Result(Viewed):
         90
         """
         days = forecast_days(days)
-        if self._forecaster is None:
+        if self.forecaster is None:
             raise DataError(
                 f"{self.title} has no model to run forward. Use ek.forecast_cases, or a method "
                 "that fits a model."
             )
         if scale is None or (isinstance(scale, Mapping) and not scale):
-            forecast = self._forecaster(days, seed)
-        elif self._scaled_forecaster is None:
+            forecast = self.forecaster(days, seed)
+        elif self.scaled_forecaster is None:
             raise DataError(f"{self.title} has no scenarios. For scale=, fit with ek.fit_model.")
         else:
-            forecast = self._scaled_forecaster(days, seed, scale)
+            forecast = self.scaled_forecaster(days, seed, scale)
         if self.warnings:  # a forecast is often shown or saved apart from its fit
             forecast.leaves_out += f" The fit behind it has {len(self.warnings)} warning(s)."
         return forecast

@@ -41,8 +41,10 @@ def test_a_decay_and_its_milestones_come_back():
         return [new - 0.05 * y[0], new]
 
     active, confirmed = solve_ivp(slopes, (0, 600), [100, 100], t_eval=range(601), rtol=1e-9).y
-    cases = ek.case_table({"active": active[:61], "confirmed": confirmed[:61]}, start="2020-03-01")
-    result = ek.fit_decaying_sir(cases.round(), gamma=0.05)
+    cases = ek.case_table(
+        {"active": active[:61].round(), "confirmed": confirmed[:61].round()}, start="2020-03-01"
+    )
+    result = ek.fit_decaying_sir(cases, gamma=0.05)
     truth = {"beta0": 0.3, "decay_rate": 0.02, "turning_day": np.log(6) / 0.02}
     truth |= {"peak_active": active.max(), "final_size": confirmed[-1]}
     assert result.params[list(truth)].to_dict() == pytest.approx(truth, rel=0.005)

@@ -105,7 +105,8 @@ def test_the_shared_interface(name):
     ],
 )
 def test_bad_tables_are_named(name, cases, cause):
-    if name == "renewal" and cause.startswith("missing values"):  # it needs no report every day
+    takes_gaps = name in ("renewal", "sird", "piecewise", "decaying")
+    if takes_gaps and cause.startswith("missing values"):
         assert check_sensible(name, cases, 2e8).rt["estimate"].notna().any()
         return
     with pytest.raises(ek.DataError, match=cause):
