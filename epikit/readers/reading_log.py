@@ -1,51 +1,82 @@
-"""The log of what the reader decided about a file, which `how_read` shows."""
+"""What the reader decided about a file, which `how_read` shows, and what it has to ask."""
 
 import json
-from collections.abc import Collection
-from itertools import accumulate
+import os
+import re
+from typing import Any
 
 import pandas as pd
 
-from epikit.arguments import first_few, listed
 from epikit.cases.periods import inferences
 from epikit.cases.table import COLUMNS, each_region, is_of_regions, with_attrs
 from epikit.errors import DataError, warn
 
 KEY = "how_read"  # in a table's attrs
-LEFT_OUT = "left out"
-_FEW_WORDS = 12
 
 
 class Log:
-    """Collects every decision about a source. The uncertain ones also become warnings."""
+    """The decisions and the open questions of one call, which is made inside ``with Log(...)``.
 
-    def __init__(self) -> None:
-        self.file = ""  # the one being read, where a source has several
-        self._columns: dict[tuple[str, int], tuple[str, str, str]] = {}
+    Reading goes on after a question, as far as it can, so that one error asks for all that is
+    open. No result is returned while a question stands.
+    """
+
+    def __init__(self, function: str, source: Any, options: dict[str, Any]) -> None:
+        shown = repr(str(source)) if isinstance(source, str | os.PathLike) else "source"
+        self.options = {name: value for name, value in options.items() if value is not None}
+        self.columns: dict[str, tuple[str, str]] = {}  # each one's role, and the reason
+        self.questions: list[str] = []
+        self._opening = f"ek.{function}({shown}"
+        self._arguments = dict(self.options)
         self._assumptions: dict[str, bool] = {}  # whether each is also a warning
+        if re.search(r"\bEllipsis\b", repr(self.options)):
+            raise DataError("Put your answer in the place of each ... in the call.")
 
-    def column(self, position: int, name: str, role: str, why: str) -> None:
-        """Record what became of a column, in place of any earlier word on it."""
-        name = name or f"column {position + 1}"
-        shown = f"{self.file}: {name}" if self.file else name
-        self._columns[self.file, position] = (shown, role, why)
+    def __enter__(self) -> "Log":
+        return self
 
-    def assume(self, sentence: str, *, warning: bool = False) -> None:
-        """Record an assumption. With `warning`, the user will also be warned of it."""
-        self._assumptions[sentence] = warning
+    def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
+        if self.questions and (error is None or isinstance(error, DataError)):
+            raise self.open_questions() from None
+
+    def assume(self, sentence: str) -> None:
+        """Record an assumption."""
+        self._assumptions[sentence] = False
 
     def warn(self, sentence: str) -> None:
-        """Record an assumption that the user must hear of."""
-        self.assume(sentence, warning=True)
+        """Record something that the user must hear of."""
+        self._assumptions[sentence] = True
 
-    def close(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Attach the log to the table that was read, and issue its warnings."""
-        rows = [self._columns[key] for key in sorted(self._columns)]
-        for sentence, warning in self._assumptions.items():
-            rows.append(("", "warning" if warning else "assumption", sentence))
-            if warning:
-                warn(sentence)
+    def ask(self, question: str, **blanks: Any) -> None:
+        """Record a question, and the arguments that answer it, with ``...`` for each answer."""
+        self.questions.append(question)
+        for name, blank in blanks.items():
+            is_mapping = isinstance(blank, dict)
+            self._arguments[name] = (
+                {**self._arguments.get(name, {}), **blank} if is_mapping else blank
+            )
+
+    def open_questions(self) -> DataError:
+        """Return the error that asks every question."""
+        arguments = "".join(f", {name}={value!r}" for name, value in self._arguments.items())
+        call = re.sub(r"\bEllipsis\b|<function .*? at \w+>", "...", f"{self._opening}{arguments})")
+        lines = [f"- {question}" for question in dict.fromkeys(self.questions)]
+        return DataError(
+            "\n".join(["The file leaves this open:", *lines, "Fill in each ... of", call])
+        )
+
+    def issue_warnings(self) -> None:
+        """Warn of each sentence that asks for it."""
+        for sentence in filter(self._assumptions.get, self._assumptions):
+            warn(sentence)
+
+    def attach_to(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Keep the log with the table that was read, and issue its warnings."""
+        rows = [(name, *decision) for name, decision in self.columns.items()]
+        for sentence, is_warning in self._assumptions.items():
+            rows.append(("", "warning" if is_warning else "assumption", sentence))
         table.attrs[KEY] = json.dumps(rows)  # as text, since pandas copies attrs at every step
+        self.issue_warnings()
         return table
 
 
@@ -82,15 +113,3 @@ def how_read(cases: pd.DataFrame) -> pd.DataFrame:
         if len(table) and table.columns.isin(COLUMNS).any():
             rows += [(name, "assumption", why) for why in inferences(with_attrs(table))]
     return pd.DataFrame(rows, columns=["column", "role", "why"])
-
-
-def row_numbers(numbers: Collection[int], most: int = 5) -> str:
-    """List the first few of some rows' numbers."""
-    return first_few([str(number) for number in sorted(numbers)[:most]], len(numbers))
-
-
-def few(names: Collection[str]) -> str:
-    """Quote as many names as fit in a few words, so that no file makes a message long."""
-    shown = [name or "(no name)" for name in names]
-    words = accumulate(len(name.split()) for name in shown[:5])
-    return listed(shown, most=max(1, sum(count <= _FEW_WORDS for count in words)))
