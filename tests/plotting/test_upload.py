@@ -37,5 +37,5 @@ def test_the_reader_takes_the_value_of_ipywidgets_7(name):
 
 @pytest.mark.parametrize("value", [(), {}, ({"content": CSV},) * 2])
 def test_no_file_or_two_get_a_sentence(value):
-    with pytest.raises(ek.DataError, match="holds [02] files"):
+    with pytest.raises(ek.DataError, match="does not hold one file"):
         ek.read_cases(value)
