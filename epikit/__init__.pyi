@@ -23,6 +23,11 @@ from .models.standard import SEIR as SEIR
 from .models.standard import SIR as SIR
 from .models.standard import SIRD as SIRD
 from .models.travel import assumed_travel as assumed_travel
+from .outbreak.epicurve import plot_epicurve as plot_epicurve
+from .outbreak.fatality import fatality_ratio as fatality_ratio
+from .outbreak.fit_delay import fit_delay as fit_delay
+from .outbreak.growth import growth_rate as growth_rate
+from .outbreak.offspring import fit_offspring as fit_offspring
 from .papers.dhwanit import ols_r0 as ols_r0
 from .papers.dhwanit_sird import fit_sird as fit_sird
 from .papers.eksinchol import fit_weekly_seir as fit_weekly_seir

@@ -2,6 +2,7 @@
 
 from epikit.datasets.downloads import available, download
 from epikit.datasets.influenza import boarding_school, flusight, german_triangle
+from epikit.datasets.line_lists import example_line_list, mers_contacts, mers_line_list
 from epikit.datasets.mixing import contacts
 from epikit.datasets.names import population
 from epikit.datasets.printed import printed
@@ -14,10 +15,13 @@ __all__ = [
     "countries",
     "download",
     "example_file",
+    "example_line_list",
     "flusight",
     "german_triangle",
     "hasan",
     "jhu",
+    "mers_contacts",
+    "mers_line_list",
     "pakistan",
     "population",
     "printed",

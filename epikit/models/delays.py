@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,9 @@ from scipy import special
 
 from epikit.arguments import number
 from epikit.errors import DataError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _TAIL = 0.001  # the share of a gamma distribution that is cut off
 _LONGEST = 365  # days, for a mean or a standard deviation
@@ -32,6 +36,8 @@ class Delay:
         The probability of each number of days, from 0.
     mean, sd : float
         Those of `probabilities`, in days.
+    plausible : sequence of Delay
+        For a delay from `fit_delay`, the fits at the ends of its intervals. Otherwise empty.
 
     Examples
     --------
@@ -40,6 +46,8 @@ class Delay:
     >>> incubation + reporting
     Delay(mean=6.5, sd=2.06)
     """
+
+    plausible: Sequence[Delay] = ()
 
     def __init__(
         self,
@@ -70,6 +78,37 @@ class Delay:
 
     def __repr__(self) -> str:
         return f"Delay(mean={self.mean:.3g}, sd={self.sd:.3g})"
+
+    def plot(self, ax: Axes | None = None, *, label: str | None = None) -> Axes:
+        """Draw the probability of each number of days.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw; by default a new figure. Several delays can share one.
+        label : str, optional
+            Its name in the legend, before its mean and standard deviation.
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> import epikit as ek
+        >>> ax = ek.Delay(mean=5, sd=2).plot(label="incubation")
+        """
+        from epikit.plotting.plots import finish, panels
+        from epikit.plotting.style import plain
+
+        ax = panels() if ax is None else ax
+        shown = self.probabilities[: np.searchsorted(self.probabilities.cumsum(), 1 - _TAIL) + 1]
+        size = f"{self.mean:.3g} ± {self.sd:.3g} days"
+        name = size if label is None else plain(f"{label}: {size}")
+        ax.bar(np.arange(len(shown)), shown, alpha=0.7, label=name)
+        ax.set_xlabel("Delay (days)")
+        ax.locator_params(axis="x", integer=True)
+        return finish(ax, None, "Probability")
 
     def _from_day_one(self) -> NDArray:
         """Return the probabilities with none on day 0; a gamma keeps its mean and sd."""

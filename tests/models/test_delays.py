@@ -58,3 +58,10 @@ def test_day_zero_of_a_table_is_moved_with_a_warning():
 def test_bad_delays(arguments, cause):
     with pytest.raises(ek.DataError, match=cause):
         ek.Delay(**arguments)
+
+
+def test_delays_are_drawn_as_their_probabilities():
+    ax = ek.Delay(probabilities=[0, 0.25, 0.75]).plot(label="$a^$")
+    ek.Delay(mean=3, sd=0).plot(ax).figure.canvas.draw()
+    assert [bar.get_height() for bar in ax.containers[0]] == [0, 0.25, 0.75]
+    assert ax.get_legend().texts[1].get_text() == "3 ± 0 days"

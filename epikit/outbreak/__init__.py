@@ -1,0 +1,1 @@
+"""An outbreak from its line list: how fast, how long, how deadly, and who spreads it."""

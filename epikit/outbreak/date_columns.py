@@ -1,0 +1,66 @@
+"""A line list's columns of dates, checked so that a message can name the rows at fault."""
+
+from typing import Any
+
+import pandas as pd
+
+from epikit.arguments import first_few
+from epikit.cases.days import calendar_day
+from epikit.cases.table import MAX_DAYS
+from epikit.errors import DataError
+
+_ROWS_SHOWN = 5
+
+
+def as_column(name: str, values: Any) -> pd.Series:
+    """Return one value a record. A Series keeps its row labels, and a list counts from 0."""
+    if pd.api.types.is_list_like(values) and getattr(values, "ndim", 1) == 1:
+        return pd.Series(values)
+    raise DataError(
+        f'{name} must be one column with a value for each record, such as table["onset"]; '
+        f"got {type(values).__name__}."
+    )
+
+
+def as_dates(name: str, values: Any) -> pd.Series:
+    """Return a column as whole days, with NaT for a blank."""
+    column = as_column(name, values)
+    if pd.api.types.is_numeric_dtype(column) and column.notna().any():
+        raise DataError(f"{name} must be dates, and these are numbers. Choose a column of dates.")
+    is_text = not pd.api.types.is_datetime64_any_dtype(column)
+    try:
+        dates = pd.to_datetime(column, format="ISO8601", errors="coerce", cache=is_text)
+    except ValueError as error:
+        raise DataError(f"{name} mixes time zones. Give every date in local time.") from error
+    unread = column[dates.isna() & column.notna()].astype(str).str.strip()
+    if len(unread := unread[unread != ""]):
+        raise DataError(
+            f'{name} must be dates, or text written "YYYY-MM-DD", but there is other text in '
+            f"{rows(unread.str[:20])}. ek.read_table turns a file's dates into real ones."
+        )
+    dates = dates.dt.tz_localize(None).dt.normalize()
+    if (dates.max() - dates.min()).days >= MAX_DAYS:
+        ends = dates[(dates == dates.min()) | (dates == dates.max())]
+        raise DataError(
+            f"{name} spans over 100 years. Look for a mistyped year in "
+            f"{rows(ends.drop_duplicates().map(calendar_day))}."
+        )
+    return dates
+
+
+def require_same_records(names: str, first: Any, second: Any) -> None:
+    """Refuse two columns whose entries cannot be of the same records, in the same order."""
+    if len(first) != len(second):
+        raise DataError(
+            f"{names} must each have one entry for each record, but they have {len(first):,} and "
+            f"{len(second):,}. Take both from one table, and leave the blanks in."
+        )
+    are_labelled = isinstance(first, pd.Series) and isinstance(second, pd.Series)
+    if are_labelled and not first.index.equals(second.index):
+        raise DataError(f"{names} have different row labels. Take both from one table.")
+
+
+def rows(faulty: pd.Series) -> str:
+    """Name the first few rows by their labels, each with its value."""
+    shown = [f"{label} ({value})" for label, value in faulty.iloc[:_ROWS_SHOWN].items()]
+    return f"row{'s' * (len(faulty) > 1)} {first_few(shown, len(faulty))}"

@@ -1,0 +1,173 @@
+"""The epidemic curve: cases as bars, by day or by week."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import date2num
+
+from epikit.arguments import one_of, year_first
+from epikit.cases.days import day
+from epikit.cases.periods import find_periods
+from epikit.cases.table import prepare, require_columns
+from epikit.errors import DataError
+from epikit.models.delays import Delay, check_delay
+from epikit.outbreak.date_columns import as_column, as_dates, require_same_records
+from epikit.plotting import style
+from epikit.plotting.plots import finish, panels
+
+_DAY = pd.Timedelta(days=1)
+_COLOURS = style.PALETTE[:-1]  # grey is kept for "unknown"
+_MOST_BARS = 5000
+_COMPLETE = 0.9  # the share of a day's cases that has been reported
+
+
+def plot_epicurve(
+    dates_or_cases: Any,
+    ax: Axes | None = None,
+    by: Any = None,
+    every: str = "day",
+    *,
+    today: Any = None,
+    delay: Delay | None = None,
+    title: str | None = None,
+) -> Axes:
+    """Draw an epidemic curve, from a line list's dates or from a case table.
+
+    Parameters
+    ----------
+    dates_or_cases : sequence of dates, or DataFrame
+        A date for each case, such as its onset, or a case table. Records with no date are
+        counted under the axis.
+    ax : Axes, optional
+        Where to draw; by default a new figure.
+    by : sequence, optional
+        With dates: each record's group, such as ``table["sex"]``. The bars are stacked. Of more
+        than seven groups, the smallest are drawn as one.
+    every : {"day", "week"}
+        Weeks run from Monday to Sunday, and one that the data do not finish is marked as
+        incomplete. A table that is not daily keeps its own periods.
+    today : date, optional
+        Where the curve ends; by default on its last date.
+    delay : Delay, optional
+        From these dates to a case's report. Days of which under 90% would have been reported by
+        `today` are marked as incomplete.
+    title : str, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import epikit as ek
+    >>> cases = ek.datasets.example_line_list()
+    >>> ax = ek.plot_epicurve(cases["onset"], by=cases["place"], delay=ek.Delay(mean=4, sd=2))
+    """
+    one_of("every", every, ["day", "week"])
+    today = None if today is None else pd.Timestamp(year_first("today", today))
+    if isinstance(dates_or_cases, pd.DataFrame):
+        if by is not None:
+            raise DataError('by goes with dates, as in ek.plot_epicurve(table["onset"], by=...).')
+        counts, days = _from_table(dates_or_cases)
+        notes: list[str] = []
+    else:
+        counts, notes = _from_records(dates_or_cases, by)
+        days = pd.Series(1, counts.index)
+    today = today or counts.index[-1]
+    if today < counts.index[0]:
+        raise DataError(f"The first date is {day(counts.index[0])}. Choose a later today.")
+    if later := counts[counts.index > today].sum(axis=None):
+        notes.append(f"{later:,.0f} after {day(today)}")
+    counts, days = counts.loc[:today], days.loc[:today]
+
+    complete_until, end = today - _days_incomplete(delay) * _DAY, today
+    unit = "day" if (days == 1).all() else "week" if (days == 7).all() else "report"
+    if every == "week" and (days < 7).all():
+        counts, unit = counts.resample("W-SUN").sum(), "week"
+        days = pd.Series(7, counts.index)
+        end = today + (6 - today.day_of_week) * _DAY
+        complete_until -= (complete_until.day_of_week + 1) % 7 * _DAY
+    if (bars := np.count_nonzero(counts)) > _MOST_BARS:
+        raise DataError(
+            f'That would be {bars:,} bars, and the limit is {_MOST_BARS:,}. Use every="week", '
+            "fewer groups or fewer days."
+        )
+
+    ax = panels() if ax is None else ax
+    _stack(ax, counts, days, labelled=by is not None)
+    start = counts.index[0] - days.iloc[0] * _DAY
+    if complete_until < end:
+        span = max(complete_until, start) + _DAY / 2, end + _DAY / 2
+        look: dict[str, Any] = {"facecolor": "#FFFFFF66", "edgecolor": "#999999", "hatch": "//"}
+        ax.axvspan(*span, linewidth=0, label="incomplete", **look)
+    ax.set_xlim(start, end + _DAY)
+    style.date_axis(ax, counts.index[0])
+    if notes:
+        ax.set_xlabel(f"Cases not shown: {', and '.join(notes)}", fontsize="small", loc="left")
+    ax.locator_params(axis="y", integer=True)
+    return finish(ax, title, f"Cases a {unit}")
+
+
+def _from_table(cases: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
+    """Return each report's cases and the days that it covers, by its last day."""
+    if not isinstance(cases.index, pd.DatetimeIndex):
+        raise DataError('Give one column of a line list, such as table["onset"], or a case table.')
+    table = prepare(cases, [], min_days=1)
+    require_columns(table.columns, ["new_cases"])
+    periods = find_periods(table)
+    if not len(periods.last):
+        raise DataError("The table has no count of new cases to draw. Choose a longer window.")
+    dates = table.index[periods.last]
+    return pd.DataFrame({"cases": periods.cases}, dates), pd.Series(periods.days, dates)
+
+
+def _from_records(values: Any, by: Any) -> tuple[pd.DataFrame, list[str]]:
+    """Return the records by date and group, and a note of those with no date."""
+    dates = as_dates("dates_or_cases", values)
+    if dates.isna().all():
+        raise DataError(f"None of the {len(dates):,} records has a date. Choose another column.")
+    notes = [f"{dates.isna().sum():,} with no date"] if dates.hasnans else []
+    if by is None:
+        return dates.value_counts().sort_index().to_frame("cases"), notes
+    groups = as_column("by", by)
+    require_same_records("The dates and by", values, by)
+    codes, names = pd.factorize(groups, sort=True)
+    labels = [str(name)[:40] for name in names] + ["unknown"]  # a blank has the code −1
+    if len(names) > len(_COLOURS):
+        largest = np.argsort(-np.bincount(codes[codes >= 0]), kind="stable")[: len(_COLOURS) - 1]
+        codes = np.where(np.isin(codes, [-1, *largest]), codes, len(names))
+        labels.insert(-1, f"{len(names) - len(largest):,} others")
+    counts = dates.groupby([dates.to_numpy(), codes % len(labels)]).size().unstack(fill_value=0)
+    return counts.rename(columns=labels.__getitem__), notes
+
+
+def _days_incomplete(delay: Delay | None) -> int:
+    if delay is None:
+        return 0
+    return int(np.sum(np.cumsum(check_delay("delay", delay).probabilities) < _COMPLETE - 1e-9))
+
+
+def _stack(ax: Axes, counts: pd.DataFrame, days: pd.Series, labelled: bool) -> None:
+    """Draw each group on those before it. A bar spans its days, and its neighbours touch it."""
+    widths = days.to_numpy()
+    middles = date2num(counts.index.to_numpy()) - (widths - 1) / 2
+    is_wide = np.ptp(middles) < 120 * widths.min()
+    ax.xaxis_date()
+    colours, bottom = iter(_COLOURS), np.zeros(len(counts))
+    for name, column in counts.items():
+        heights = column.to_numpy()
+        drawn = heights != 0
+        ax.bar(
+            middles[drawn],
+            heights[drawn],
+            widths[drawn],
+            bottom[drawn],
+            color=style.GREY if name == "unknown" else next(colours),
+            label=style.plain(name) if labelled else None,
+            edgecolor="white",
+            linewidth=0.5 * is_wide,
+        )
+        bottom = bottom + heights
+    ax.set_ylim(min(bottom.min(), 0), 1.05 * max(bottom.max(), 1))
