@@ -10,8 +10,14 @@ from epikit.datasets.downloads import TRY_AGAIN
 
 WORK_THE_WIDGETS = """
 import gc
-from epikit.plotting.controls import ends
 from epikit.plotting.widgets import Explorer
+
+
+def _ends(control):
+    if hasattr(control, "options"):
+        first, last = (control.options[i] for i in (0, -1))
+        return (first[1], last[1]) if isinstance(first, tuple) else (first, last)
+    return getattr(control, "min", False), getattr(control, "max", True)
 
 
 def _work(explorer):
@@ -24,7 +30,7 @@ def _work(explorer):
     opening = shown()
     for name, control in explorer.controls.items():
         seen = set()
-        for value in ends(control):
+        for value in _ends(control):
             if value != start[name]:
                 explorer.set(**start | {name: value})
                 seen.add(shown())

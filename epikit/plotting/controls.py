@@ -74,11 +74,3 @@ def _slider(values: tuple, options: dict[str, Any]) -> widgets.ValueWidget:
         min=low, max=high, step=step, readout_format=f",.{decimals}f", continuous_update=False,
         **options,
     )  # fmt: skip
-
-
-def ends(control: widgets.ValueWidget) -> tuple[Any, Any]:
-    """Return a control's first and last value."""
-    if hasattr(control, "options"):
-        first, last = (control.options[i] for i in (0, -1))
-        return (first[1], last[1]) if isinstance(first, tuple) else (first, last)
-    return getattr(control, "min", False), getattr(control, "max", True)

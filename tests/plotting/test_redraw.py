@@ -22,7 +22,7 @@ HEIGHT = 2.5
 
 
 def pixels(png):
-    return np.asarray(Image.open(io.BytesIO(png)))
+    return np.asarray(Image.open(io.BytesIO(png)).convert("RGBA"))
 
 
 def new_figure(draw, panels=1, **values):
@@ -79,6 +79,7 @@ AWKWARD = {
     "under the grid": lambda ax, k: ax.fill_between(X, 0, X * k, zorder=0),
     "spine": lambda ax, k: ax.spines["bottom"].set_position(("data", 5 * k)),
     "ground": lambda ax, k: ax.figure.set_facecolor(f"C{k}"),
+    "no ground": lambda ax, k: ax.figure.patch.set_alpha(k / 4),
     "curve under text": lambda ax, k: ax.axhline(-k, clip_on=False, in_layout=False, zorder=0),
     "text outside": lambda ax, k: ax.text(10 + k, 5, "far", path_effects=[withStroke(linewidth=k)]),
     "legend": legend_by_k,

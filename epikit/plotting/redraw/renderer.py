@@ -6,14 +6,14 @@ drawing function did. What is kept is the work: the blank axes, and the parts th
 
 import io
 import pickle
-import struct
-import zlib
 from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from PIL import Image
 
 from epikit.plotting.plots import add_panels
 from epikit.plotting.redraw.background import Background
@@ -40,17 +40,18 @@ class CachedRenderer:
         """Return a figure as a PNG, with the pixels that ``figure.savefig`` would give."""
         file = io.BytesIO()
         resized = tuple(figure.get_size_inches()) != self.size or figure.dpi != DPI
-        cropped = matplotlib.rcParams["savefig.bbox"] == "tight"
-        if resized or cropped or _style() != self._style:  # nothing kept can be trusted
+        if resized or _style() != self._style:  # nothing kept can be trusted
             figure.savefig(file, format="png", dpi=DPI)
             return file.getvalue()
         self._memory.next_picture()
-        _Canvas(figure, self._renderer)
         try:
             with Background(figure, self._memory):
-                figure.savefig(file, format="png", dpi=DPI)
+                _Canvas(figure, self._renderer).draw()  # once, where savefig would draw twice
         finally:
             FigureCanvasAgg(figure)  # an ordinary figure again, in case someone has kept it
+        image = Image.fromarray(np.asarray(self._renderer.buffer_rgba()))
+        is_opaque = to_rgba(figure.get_facecolor())[3] == 1 and figure.get_frameon()
+        (image.convert("RGB") if is_opaque else image).save(file, "png", compress_level=1)
         return file.getvalue()
 
     def _start_afresh(self) -> None:
@@ -70,7 +71,7 @@ def _style() -> str:
 
 
 class _Canvas(FigureCanvasAgg):
-    """Makes a figure draw with the cached renderer, and save with the quick PNG writer."""
+    """Makes a figure draw with the cached renderer."""
 
     def __init__(self, figure: Figure, renderer: RendererAgg) -> None:
         super().__init__(figure)
@@ -78,24 +79,3 @@ class _Canvas(FigureCanvasAgg):
 
     def get_renderer(self) -> RendererAgg:
         return self.renderer
-
-    def print_png(self, filename_or_obj: Any, **_: Any) -> None:
-        self.draw()
-        filename_or_obj.write(_png(np.asarray(self.buffer_rgba())))
-
-
-def _png(pixels: np.ndarray) -> bytes:
-    """Return rows by columns by (red, green, blue, opacity), a byte each, as a PNG file.
-
-    This is several times faster than a general image library.
-    """
-    height, width, _ = pixels.shape
-    rows = np.zeros((height, 1 + 4 * width), np.uint8)  # each starts with 0, for "not filtered"
-    rows[:, 1:] = pixels.reshape(height, -1)
-    header = struct.pack(">IIBBBBB", width, height, 8, 6, 0, 0, 0)  # 8 bits; 6 means RGBA
-    chunks = {b"IHDR": header, b"IDAT": zlib.compress(rows.data, level=2), b"IEND": b""}
-    return b"\x89PNG\r\n\x1a\n" + b"".join(_chunk(*chunk) for chunk in chunks.items())
-
-
-def _chunk(kind: bytes, data: bytes) -> bytes:
-    return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
