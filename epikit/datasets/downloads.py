@@ -2,17 +2,15 @@
 
 import csv
 import os
-import random
 from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
-from time import sleep
 from typing import NamedTuple
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
 
 import pooch
 import requests
-from urllib3.exceptions import InvalidHeader
+from requests.adapters import HTTPAdapter
 from urllib3.util import Retry
 
 from epikit.arguments import one_of
@@ -21,9 +19,9 @@ from epikit.plotting.progress import progress_bar
 from epikit.resources import DATA
 
 TIMEOUT_SECONDS = 5.0
-PATIENCE_SECONDS = 60.0  # the most that one call waits for busy servers, over all its files
-TRIES = 4  # of one file at one busy server
+_LONGEST_WAIT = 20  # seconds before each of three further tries at a busy server
 _BUSY = (429, 502, 503, 504)
+_OPTIONAL = ("reporting_triangle-icosari-sari.csv",)  # older data folders lack it, and still serve
 
 TRY_AGAIN = "To try again, run `ek.datasets.download()` in a cell"
 CURE = (
@@ -40,14 +38,6 @@ class Source(NamedTuple):
     name: str
     url: str
     sha256: str
-
-
-class Outcome(NamedTuple):
-    """Whether a data set can be used, and the sentence that says why not or what went amiss."""
-
-    set: str
-    ok: bool
-    remark: str
 
 
 @cache
@@ -89,23 +79,24 @@ def available(*names: str, otherwise: str | None = None) -> bool:
     >>> later = ek.datasets.available("jhu-2020-05-09", otherwise="This run ends in March.")
     >>> vintage = "2020-05-09" if later else "2020-03-29"
     """
-    failed = next((outcome for outcome in fetch_sets(names) if not outcome.ok), None)
-    if failed and otherwise is not None:
-        warn(f"{otherwise} The reason: {failed.remark} {TRY_AGAIN}, and then run all cells.")
-    return failed is None
+    reason = next((remark for _, ok, remark in fetch_sets(names) if not ok), None)
+    if reason and otherwise is not None:
+        warn(f"{otherwise} The reason: {reason} {TRY_AGAIN}, and then run all cells.")
+    return reason is None
 
 
 def download(*names: str) -> Path:
     """Fill the data folder, checking the files that are already in it.
 
-    The mirror that EPIKIT_MIRROR names is tried first. A busy server is tried again when it
-    says, for up to a minute in all. A set that fails does not stop the others.
+    The mirror that EPIKIT_MIRROR names is tried first. A busy server is tried again for up to a
+    minute. A set that fails does not stop the others.
 
     Parameters
     ----------
     *names : str
         Data sets, any of ``"jhu-2020-05-09"``, ``"jhu-2021-05-30"``, ``"hasan-2021"``,
-        ``"thailand"``, ``"flusight"``, ``"contacts"`` and ``"respinow"``. The default is all.
+        ``"thailand"``, ``"flusight"``, ``"contacts"``, ``"respinow"`` and ``"mers-2015"``. The
+        default is all.
 
     Returns
     -------
@@ -122,7 +113,7 @@ def download(*names: str) -> Path:
     >>> import epikit as ek
     >>> folder = ek.datasets.download()  # doctest: +SKIP
     """
-    reasons = [outcome.remark for outcome in fetch_sets(names or set_names()) if not outcome.ok]
+    reasons = [remark for _, ok, remark in fetch_sets(names or set_names()) if not ok]
     if reasons:
         raise DataUnavailable("\n".join([*reasons, CURE]))
     return data_folder()
@@ -131,9 +122,10 @@ def download(*names: str) -> Path:
 def fetch(source: Source) -> Path:
     """Return the path of a verified copy of `source`, downloading it if need be."""
     try:
-        return _Errand().fetch(source)
+        _obtain(source, {})
     except DataUnavailable as reason:
         raise DataUnavailable(f"{reason} {CURE}") from None
+    return data_folder() / source.set / source.name
 
 
 def fetch_set(name: str) -> dict[str, Path]:
@@ -142,121 +134,98 @@ def fetch_set(name: str) -> dict[str, Path]:
     return {source.name: folder / source.name for source in sources() if source.set == name}
 
 
-def fetch_sets(names: Iterable[str]) -> Iterator[Outcome]:
-    """Fetch each set in turn, whatever became of the last."""
-    errand = _Errand()
+def fetch_sets(names: Iterable[str]) -> Iterator[tuple[str, bool, str]]:
+    """Fetch each set in turn. Yield its name, whether it can be used, and what went amiss."""
+    given_up: dict[str, str] = {}
     for name in [one_of("The data set", name, set_names()) for name in names]:
-        errand.detour = errand.detour if errand.mirror_is_down else ""
-        try:
-            for source in sources():
-                if source.set == name:
-                    errand.fetch(source)
-        except DataUnavailable as reason:
-            yield Outcome(name, False, str(reason))
-        else:
-            yield Outcome(name, True, errand.detour)
+        ok, remark = True, ""
+        for source in (source for source in sources() if source.set == name):
+            try:
+                remark = _obtain(source, given_up) or remark
+            except DataUnavailable as reason:
+                ok, remark = source.name in _OPTIONAL, str(reason)
+            if not ok:
+                break
+        yield name, ok, remark
 
 
-class _Errand:
-    """One call's downloads. It remembers how long it has waited, and a mirror that is down."""
+def _obtain(source: Source, given_up: dict[str, str]) -> str:
+    """Look in the data folder, then at the mirror, then at the file's origin.
 
-    def __init__(self) -> None:
-        self.patience = PATIENCE_SECONDS
-        self.mirror = os.environ.get("EPIKIT_MIRROR", "").strip().rstrip("/")
-        self.mirror_is_down = False
-        self.detour = ""  # why the mirror was passed over
-
-    def fetch(self, source: Source) -> Path:
-        """Look in the data folder, then at the mirror, then at the file's origin."""
-        label = f"{source.set}/{source.name}"
-        path = data_folder() / label
-        try:
-            if path.is_file() and pooch.file_hash(str(path)) == source.sha256:
-                return path
-            if os.environ.get("EPIKIT_OFFLINE", "").lower() not in ("", "0", "false", "no"):
-                state = "fails its checksum" if path.exists() else "is not in the data folder"
-                even = ", even from the mirror" if self.mirror else ""
-                reason = f"{state}, and EPIKIT_OFFLINE forbids downloads{even}"
-            elif failures := self._download(source, path):
-                reason = f"could not be downloaded: {failures}"
-            else:
-                return path
-        except OSError as error:
-            reason = (
-                f"cannot be kept in the data folder ({error.strerror}): set EPIKIT_DATA to a "
-                "folder that you can read and write"
-            )
-        raise DataUnavailable(f"{label} {reason}.")
-
-    def _download(self, source: Source, path: Path) -> str:
-        """Return '' once the file is in place, or else what each server did."""
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.with_suffix(".writable").touch()  # pooch would word a refusal as its own advice
-        path.with_suffix(".writable").unlink(missing_ok=True)
-        if self.mirror and not self.mirror_is_down:
-            error = self._ask(f"{self.mirror}/{quote(source.set)}/{quote(source.name)}", source)
-            if error is None:
-                return ""
-            self.mirror_is_down = isinstance(error, requests.ConnectionError | requests.Timeout)
-            self.detour = f"the mirror {_what_it_did(error)}"
-        error = self._ask(source.url, source)
-        if error is None:
-            return ""
-        at_origin = f"{source.url.split('/')[2]} {_what_it_did(error)}"
-        return f"{self.detour}, and {at_origin}" if self.detour else at_origin
-
-    def _ask(self, url: str, source: Source) -> Exception | None:
-        """Download one address, waiting while its server is busy. Return the last error."""
-        pooch.get_logger().setLevel("WARNING")
-        folder = data_folder() / source.set
-        for tries in range(1, TRIES + 1):
-            with progress_bar(source.name, total=1, unit="B", unit_scale=True) as bar:
-                downloader = pooch.HTTPDownloader(progressbar=bar, timeout=TIMEOUT_SECONDS)
-                try:  # pooch moves a temporary file into place once its checksum holds
-                    pooch.retrieve(url, source.sha256, source.name, folder, downloader=downloader)
-                except (requests.RequestException, ValueError) as error:
-                    if _status(error) not in _BUSY or tries == TRIES:
-                        return error
-                    wait = _asked_to_wait(error) or 2 ** (tries - 1)
-                    if wait > self.patience:
-                        return error
-                    self.patience -= wait
-                    bar.set_description(f"The server is busy. Trying again in {wait:.0f} s")
-                    sleep(wait + random.random())  # so that a class does not return all at once
-                else:
-                    break
-        (folder / source.name).chmod(0o644)  # temporary files are private; a class shares these
-        return None
-
-
-def _status(error: Exception) -> int | None:
-    return getattr(getattr(error, "response", None), "status_code", None)
-
-
-def _asked_to_wait(error: Exception) -> float:
-    """Return the seconds of an answer's Retry-After, which may be a date, or else 0."""
-    headers = getattr(getattr(error, "response", None), "headers", {})
+    Return what the mirror did, if it had to be passed over. `given_up` gathers the servers that
+    are down or busy, so that none is waited for twice.
+    """
+    label = f"{source.set}/{source.name}"
+    path = data_folder() / label
+    mirror = os.environ.get("EPIKIT_MIRROR", "").strip().rstrip("/")
+    servers = {"the mirror": f"{mirror}/{quote(label)}"} if mirror else {}
+    servers[urlsplit(source.url).netloc] = source.url
     try:
-        return Retry().parse_retry_after(headers.get("Retry-After", "0"))
-    except (InvalidHeader, ValueError, OverflowError):
-        return 0
+        if path.is_file() and pooch.file_hash(str(path)) == source.sha256:
+            return ""
+        if os.environ.get("EPIKIT_OFFLINE", "").lower() not in ("", "0", "false", "no"):
+            state = "fails its checksum" if path.exists() else "is not in the data folder"
+            even = ", even from the mirror" if mirror else ""
+            reason = f"{state}, and EPIKIT_OFFLINE forbids downloads{even}"
+        else:
+            failures = []
+            for server, url in servers.items():
+                did = given_up.get(server) or _ask(url, source, server, given_up)
+                if not did:
+                    return "".join(failures)
+                failures.append(f"{server} {did}")
+            reason = f"could not be downloaded: {', and '.join(failures)}"
+    except OSError as error:
+        reason = (
+            f"cannot be kept in the data folder ({error.strerror or 'Permission denied'}): set "
+            "EPIKIT_DATA to a folder that you can read and write"
+        )
+    raise DataUnavailable(f"{label} {reason}.")
 
 
-def _what_it_did(error: Exception) -> str:
-    """Finish a sentence that begins with a server's name."""
-    if not isinstance(error, requests.RequestException):
-        return "sent something that fails its checksum, such as a network's sign-in page"
-    if isinstance(error, requests.HTTPError):
-        status, wait = _status(error), _asked_to_wait(error)
+def _ask(url: str, source: Source, server: str, given_up: dict[str, str]) -> str:
+    """Return '' once the file is in place, or else what the server did."""
+    pooch.get_logger().setLevel("WARNING")
+    folder = data_folder() / source.set
+    try:  # pooch moves a temporary file into place once its checksum holds
+        pooch.retrieve(url, source.sha256, source.name, folder, downloader=_stream)
+    except requests.HTTPError as error:
+        status = error.response.status_code
+        if status not in _BUSY:
+            return f"refused it or does not have it (HTTPError {status})"
         busy = "is limiting requests from this network" if status == 429 else "is busy or down"
-        did = busy if status in _BUSY else "refused it or does not have it"
-        return f"{did} (HTTPError {status}" + (f", asking for {wait:.0f} s)" if wait else ")")
-    kinds = {
-        requests.exceptions.SSLError: "has a certificate that this computer does not trust",
-        requests.exceptions.ProxyError: "could not be reached through the proxy",
-        requests.Timeout: f"did not answer within {TIMEOUT_SECONDS:g} s",
-        requests.ConnectionError: "could not be reached",
-        ValueError: "needs an address that begins with http:// or https://",
-    }
-    did = next((words for kind, words in kinds.items() if isinstance(error, kind)), "broke off")
-    return f"{did} ({type(error).__name__})"
+        given_up[server] = f"{busy} (HTTPError {status})"
+        return given_up[server]
+    except (requests.ConnectionError, requests.Timeout) as error:
+        given_up[server] = f"could not be reached ({type(error).__name__})"
+        return given_up[server]
+    except (requests.exceptions.MissingSchema, requests.exceptions.InvalidSchema):
+        return "needs an address that begins with http:// or https://"
+    except requests.RequestException as error:
+        return f"broke off ({type(error).__name__})"
+    except ValueError:
+        return "sent something that fails its checksum, such as a network's sign-in page"
+    (folder / source.name).chmod(0o644)  # temporary files are private; a class shares these
+    return ""
+
+
+class _Impatient(Retry):
+    """urllib3's own would wait for hours, if a server asked it to."""
+
+    def parse_retry_after(self, retry_after: str) -> float:
+        return min(super().parse_retry_after(retry_after), _LONGEST_WAIT)
+
+
+def _stream(url: str, file: str, *_: object) -> None:
+    """Write an address to a file, for pooch, whose own downloader takes no Retry."""
+    retry = _Impatient(
+        total=3, connect=0, read=False, other=0, status_forcelist=_BUSY, raise_on_status=False
+    ).new(backoff_factor=2, backoff_jitter=2)  # so that a class does not return all at once
+    bar = progress_bar(url.rpartition("/")[2], total=0, unit="B", unit_scale=True)
+    with requests.Session() as session, bar, Path(file).open("wb") as output:
+        for scheme in "http://", "https://":
+            session.mount(scheme, HTTPAdapter(max_retries=retry))
+        response = session.get(url, stream=True, timeout=TIMEOUT_SECONDS)
+        response.raise_for_status()
+        for chunk in response.iter_content(2**16):
+            bar.update(output.write(chunk))

@@ -6,7 +6,7 @@ import time
 import warnings
 from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -50,7 +50,8 @@ def server(tmp_path, monkeypatch):
         server.requests, server.done = [], threading.Event()
         server.url = f"http://127.0.0.1:{server.server_port}"
         server.refusals, server.waits = {}, []  # by path, each status and Retry-After to send first
-        monkeypatch.setattr(downloads, "sleep", lambda seconds: server.waits.append(int(seconds)))
+        clock = SimpleNamespace(sleep=server.waits.append, time=time.time)
+        monkeypatch.setattr("urllib3.util.retry.time", clock)
 
         def source(path, data_set="set"):
             checksum = hashlib.sha256(BODY).hexdigest()
@@ -70,14 +71,14 @@ def files(folder):
 
 def test_a_download_shows_progress_and_is_cached(server, tmp_path, capsys):
     assert cli.main(["download"]) == 0
-    assert "file.csv" in capsys.readouterr().err
+    assert "ok: " in capsys.readouterr().err
     assert downloads.fetch(server.source("ok")).read_bytes() == BODY
     assert (server.requests, files(tmp_path)) == (["/ok"], ["file.csv"])
 
 
 @pytest.mark.parametrize(
     ("path", "cause"),
-    [("wrong", "checksum"), ("cut", "could not be"), ("silent", "Timeout"), ("gone", "HTTPError")],
+    [("wrong", "checksum"), ("cut", "broke off"), ("silent", "Timeout"), ("gone", "HTTPError")],
 )
 def test_a_failure_names_the_cure_and_leaves_no_file(server, tmp_path, monkeypatch, path, cause):
     if path == "silent":
@@ -90,11 +91,9 @@ def test_a_failure_names_the_cure_and_leaves_no_file(server, tmp_path, monkeypat
 @pytest.mark.parametrize(
     ("refusals", "waits", "reason"),
     [
-        ([(429, "7"), (503, None), (503, "soon")], [7, 2, 4], None),
-        ([(429, "60")], [60], None),
-        ([(429, "3600")], [], "limiting requests.*429, asking for 3600 s"),
-        ([(429, "40")] * 2, [40], "limiting requests"),
-        ([(503, "0")] * 9, [1, 2, 4], "busy or down.*503"),
+        ([(429, "7"), (503, None), (502, None)], [7, 5, 9], None),
+        ([(429, "3600")] * 9, [20, 20, 20], "limiting requests.*429"),
+        ([(503, "0")] * 9, [5, 9], "busy or down.*503"),
         ([(403, None)], [], "refused.*403"),
     ],
 )
@@ -105,12 +104,20 @@ def test_a_busy_server_is_asked_again_when_it_says_within_a_bound(server, refusa
             ek.datasets.download()
     else:
         assert (ek.datasets.download() / "set" / "file.csv").read_bytes() == BODY
-    assert server.waits == waits and len(server.requests) == len(waits) + 1
+    assert server.waits == pytest.approx(waits, abs=1)
 
 
 def test_retry_after_may_be_a_date(server):
-    server.refusals["/ok"] = [(503, formatdate(time.time() + 50, usegmt=True))]
-    assert ek.datasets.available("set") and 20 < server.waits[0] <= 50
+    server.refusals["/ok"] = [(503, formatdate(time.time() + 18, usegmt=True))]
+    assert ek.datasets.available("set") and 5 < server.waits[0] <= 18
+
+
+def test_a_server_that_stays_busy_is_waited_for_once(server, monkeypatch):
+    monkeypatch.setattr(downloads, "sources", lambda: [server.source("ok", name) for name in "ab"])
+    server.refusals["/ok"] = [(429, "60")] * 99
+    with pytest.raises(ek.DataUnavailable, match="a/file.csv.*429.*\nb/file.csv.*429"):
+        ek.datasets.download()
+    assert sum(server.waits) == 60 and len(server.requests) == 4
 
 
 @pytest.mark.parametrize(
@@ -176,11 +183,10 @@ def test_a_damaged_copy_is_refused_offline_and_replaced_online(server, monkeypat
 def test_a_read_only_folder_serves_what_it_has_and_refuses_the_rest(server, tmp_path, monkeypatch):
     downloads.fetch(server.source("ok"))
 
-    def refuse(path, *args, **options):  # file modes would not stop root, or work on Windows
-        raise PermissionError(13, "Permission denied", str(path))
+    def refuse(*args, **options):  # file modes would not stop root, or work on Windows
+        raise PermissionError(13, "Permission denied")
 
-    monkeypatch.setattr(Path, "mkdir", refuse)
-    monkeypatch.setattr(Path, "touch", refuse)
+    monkeypatch.setattr("tempfile.NamedTemporaryFile", refuse)
     assert ek.datasets.available("set")
     with pytest.raises(ek.DataUnavailable, match="Permission denied.*EPIKIT_DATA"):
         downloads.fetch(server.source("ok")._replace(name="other.csv"))
