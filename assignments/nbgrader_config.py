@@ -4,7 +4,7 @@ nbgrader generate_assignment NAME    source/NAME/ -> release/NAME/, which the st
 nbgrader autograde NAME              marks submitted/STUDENT/NAME/NAME.ipynb
 nbgrader export                      writes grades.csv
 
-Give students nothing but release/. The folder source/ holds the answers.
+Give students nothing but release/. The folder source/ holds the hidden tests.
 """
 
 c = get_config()

@@ -21,6 +21,7 @@ import epikit as ek
 from benchmarks.timing import print_table
 from epikit.course import lessons
 from epikit.course.assignments import write_course
+from epikit.course.guard import Folder
 from epikit.errors import silently
 
 Mistake = tuple[str, str, set[str]]  # a piece of the solution, its replacement, the tests it fails
@@ -60,7 +61,7 @@ ANALYSIS_MISTAKES: dict[str, dict[str, Mistake]] = {
 
 def exported(folder: Path, name: str, seed: int) -> tuple[NotebookNode, Any]:
     """Export one assignment, and return its notebook and its case table."""
-    write_course(folder, [lessons.find(name)], seed)
+    write_course(Folder(folder), [lessons.find(name)], seed, solutions=True)
     place = folder / "source" / name
     return lessons.read(place / f"{name}.ipynb"), ek.read_cases(place / "outbreak.csv")
 

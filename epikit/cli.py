@@ -36,8 +36,9 @@ def _parser() -> argparse.ArgumentParser:
     which = "their numbers, such as 0 2 6 (default: all)"
     exporter.add_argument("--lessons", nargs="+", action="extend", metavar="LESSON", help=which)
     exporter.add_argument("--frames", type=int, default=lessons.MOST_FRAMES, help=argparse.SUPPRESS)
+    exporter.add_argument("--solutions", action="store_true", help="include the solutions")
     kind = exporter.add_mutually_exclusive_group()
-    kind.add_argument("--students", action="store_true", help="notebooks without the solutions")
+    kind.add_argument("--students", action="store_true", help="notebooks to work in")
     kind.add_argument("--slides", action="store_true", help="a deck for each lesson")
     kind.add_argument("--assignments", action="store_true", help="work to mark with nbgrader")
     secret = "sets the assignments' data: a dozen random digits, kept from the students"
@@ -74,17 +75,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments.command == "download":
             return commands.download()
         chosen = sorted(set(map(lessons.find, arguments.lessons or []))) or lessons.notebooks()
+        export = arguments.folder, chosen, arguments.solutions
         if arguments.assignments:
-            return commands.export_assignments(arguments.folder, chosen, arguments.seed)
+            return commands.export_assignments(*export, arguments.seed)
         if arguments.site:
-            return commands.export_site(
-                arguments.folder, chosen, arguments.repository, arguments.frames
-            )
+            return commands.export_site(*export, arguments.repository, arguments.frames)
         if arguments.students:
-            return commands.export_for_students(arguments.folder, chosen)
-        return commands.export_pages(
-            arguments.folder, chosen, slides=arguments.slides, frames=arguments.frames
-        )
+            return commands.export_for_students(*export)
+        return commands.export_pages(*export, slides=arguments.slides, frames=arguments.frames)
     except (DataError, DataUnavailable) as error:
         return commands.fail(str(error))
     except OSError as error:

@@ -286,7 +286,7 @@ def test_an_upload_of_over_10_mib_takes_the_place_of_the_example(open_notebook, 
 def test_an_upload_that_a_server_drops_is_noticed_and_the_next_arrives(open_notebook, tmp_path):
     reading = 'print("Reading", ek.attempt(lambda: upload.file_or({"name": "example"})["name"]))'
     write_notebook(tmp_path / "lessons" / "up.ipynb", [UPLOAD_CELL, reading])
-    page = open_notebook("up.ipynb", "--ServerApp.jpserver_extensions=epikit.lessons.server=False")
+    page = open_notebook("up.ipynb", "--ServerApp.jpserver_extensions=epikit.course.server=False")
     upload(page, padded_file(tmp_path / "big.csv", 12))
     page.get_by_text("has not arrived").wait_for()
     page.wait_for_timeout(3000)  # the connection closes, and is made again

@@ -1,13 +1,14 @@
 """What is different on Windows and macOS, as far as any system can imitate it."""
 
-import asyncio
 import io
 import multiprocessing
 import os
 import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor
+from unittest.mock import Mock
 
+import jupyter_core.utils
 import pandas as pd
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
@@ -41,24 +42,12 @@ def test_a_spawned_pool_runs_a_notebooks_functions_and_explains_its_own_end():
     assert unsent["failed"].tolist() == [True] * 4 + [False] * 4  # persistence is unharmed
 
 
-def test_a_notebook_runs_without_pyzmqs_warning_about_windows_default_loop(monkeypatch):
-    class Proactor(asyncio.SelectorEventLoop):
-        pass
-
-    # pyzmq looks for the class only on Windows, so refuse here what it would warn about there.
-    Proactor.add_reader = lambda *_: pytest.fail("a socket was put on the default loop")
-    monkeypatch.setattr(asyncio, "new_event_loop", Proactor)
-    monkeypatch.setattr(asyncio.events, "new_event_loop", Proactor)
-
-    def answer():
-        return lessons.execute(new_notebook(cells=[new_code_cell("6 * 7")])).cells[0].outputs[0]
-
-    async def from_a_notebook():
-        return answer()
-
-    assert answer().data["text/plain"] == "42"
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        assert runner.run(from_a_notebook()).data["text/plain"] == "42"
+def test_a_notebook_runs_on_the_loop_that_pyzmq_needs_on_windows(monkeypatch):
+    spy = Mock(wraps=jupyter_core.utils.ensure_event_loop)
+    monkeypatch.setattr(jupyter_core.utils, "ensure_event_loop", spy)
+    notebook = lessons.execute(new_notebook(cells=[new_code_cell("6 * 7")]))
+    assert notebook.cells[0].outputs[0].data["text/plain"] == "42"
+    assert spy.call_args_list[0].kwargs == {"prefer_selector_loop": True}
 
 
 def test_models_results_and_commands_print_to_a_cp1252_stream(monkeypatch, tmp_path):

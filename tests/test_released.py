@@ -262,7 +262,7 @@ def test_copied_notebooks_still_find_their_terms_in_the_glossary():
 
 def test_names_that_a_users_configuration_may_hold():
     server = SimpleNamespace(web_app=SimpleNamespace(settings={}))
-    importlib.import_module("epikit.lessons.server")._load_jupyter_server_extension(server)
+    importlib.import_module("epikit.course.server")._load_jupyter_server_extension(server)
     assert server.web_app.settings["websocket_max_message_size"] > 12e6
     assert importlib.import_module("epikit.errors").FitWarning is ek.FitWarning
     assert importlib.import_module("epikit.cli").main is cli.main  # in an installed `epikit`

@@ -15,11 +15,15 @@ import pandas as pd
 from nbformat import NotebookNode
 
 from epikit.course import lessons
-from epikit.course.copies import as_bytes, create
+from epikit.course.guard import Folder
 from epikit.errors import DataError
 from epikit.resources import NOTEBOOKS
 
 CONFIG = "nbgrader_config.py"
+# What lies between nbgrader's marks for a model solution, and the rubric's model answer
+_MODEL_CODE = re.compile(r"^( *)### BEGIN SOLUTION\n.*?^ *### END SOLUTION", re.M | re.S)
+_NO_CODE = r"\1### BEGIN SOLUTION\n\1raise NotImplementedError()\n\1### END SOLUTION"
+_MODEL_TEXT = re.compile(r"\*\*A full answer\.\*\*.*?(?==== END MARK SCHEME)", re.S)
 
 
 def originals() -> Path:
@@ -33,27 +37,31 @@ def originals() -> Path:
     )
 
 
-def write_course(folder: Path, chosen: Sequence[Path], seed: int) -> dict[Path, bool]:
-    """Write the chosen lessons' assignments, and say of each whether it was written.
+def write_course(folder: Folder, chosen: Sequence[Path], seed: int, *, solutions: bool) -> None:
+    """Write the chosen lessons' assignments, with their hidden tests and rubrics.
 
-    An assignment's folder that is already there is left whole, so that its data and its hidden
-    tests always come from one seed.
+    An assignment is left whole once it has been edited or generated for the students, so that its
+    data and its hidden tests always come from one seed.
     """
     if seed < 0:
         raise DataError(f"The seed must be a whole number, 0 or more; got {seed}.")
     names = [lesson.stem for lesson in chosen if (originals() / lesson.name).exists()]
     if not names:
         raise DataError("Only the papers' lessons have assignments. Choose among lessons 1 to 5.")
-    written = {folder / CONFIG: create(folder / CONFIG, (originals() / CONFIG).read_bytes())}
+    folder.write({CONFIG: (originals() / CONFIG).read_bytes()})
     for name in names:
-        place = folder / "source" / name
-        written[place] = not place.exists()
-        if written[place]:
-            cases, truth = outbreak(name, seed)
-            table = cases.astype(int).to_csv(lineterminator="\n")
-            create(place / "outbreak.csv", table.encode())
-            create(place / f"{name}.ipynb", as_bytes(with_truth(name, truth)))
-    return written
+        data, task = f"source/{name}/outbreak.csv", f"source/{name}/{name}.ipynb"
+        copies = f"release/{name}", f"submitted/*/{name}"
+        is_handed_out = any(any(folder.path.glob(pattern)) for pattern in copies)
+        if is_handed_out or not (folder.is_free(data) and folder.is_free(task)):
+            folder.kept.append(folder.path / "source" / name)
+            continue
+        cases, truth = outbreak(name, seed)
+        notebook = with_truth(name, truth)
+        for cell in [] if solutions else notebook.cells:
+            cell.source = _MODEL_TEXT.sub("", _MODEL_CODE.sub(_NO_CODE, cell.source))
+        table = cases.astype(int).to_csv(lineterminator="\n")
+        folder.write({data: table.encode(), task: lessons.as_bytes(notebook)})
 
 
 def outbreak(name: str, seed: int) -> tuple[pd.DataFrame, dict[str, float]]:

@@ -3,20 +3,21 @@
 import os
 import sys
 from collections.abc import Sequence
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
 from nbformat import NotebookNode
 
 from epikit.course import lessons
-from epikit.course.copies import copy_out, copy_template
+from epikit.course.copies import blank_copy, copy_out
+from epikit.course.guard import Folder
 from epikit.course.links import seen_from
 from epikit.course.warm_up import compiling_in_background
 from epikit.errors import DataError
 from epikit.resources import IN_CHECKOUT, LAB_SETTINGS, NOTEBOOKS
 
 OWN_COPY = "epikit-notebooks"
-_EXPORT_MARK = "<!-- written by epikit export -->\n"
 
 
 def lab(folder: Path | None, jupyter_options: Sequence[str]) -> int:
@@ -30,15 +31,16 @@ def lab(folder: Path | None, jupyter_options: Sequence[str]) -> int:
         first = f"{NOTEBOOKS.name}/{lessons.FIRST}"
     else:
         folder, first = folder or Path(OWN_COPY), lessons.FIRST
-        written = list(copy_out(folder, lessons.notebooks()).values())
-        copied, kept = written.count(True), written.count(False)
-        print(f"{folder}: {copied} notebook(s) copied, {kept} already there and kept.", flush=True)
-        if kept:
-            print("For a fresh or newer copy of one, rename yours and start again.", flush=True)
+        own = Folder(folder)
+        copy_out(own, lessons.notebooks(), solutions=True)
+        print(f"{folder}: {len(own.written)} file(s) copied.", flush=True)
+        if own.kept:
+            kept = f"{len(own.kept)} that were edited, or are of another release, were kept."
+            print(f"{kept} For a fresh copy of one, rename yours and start again.", flush=True)
     options = {
         "--ip": "127.0.0.1",
         "--ServerApp.root_dir": str(folder.resolve()),
-        "--ServerApp.jpserver_extensions": "epikit.lessons.server=True",
+        "--ServerApp.jpserver_extensions": "epikit.course.server=True",
         "--LabApp.app_settings_dir": str(LAB_SETTINGS),
         "--LabApp.default_url": f"/lab/tree/{first}",
     }
@@ -54,82 +56,105 @@ def new(lesson: str, file: Path) -> int:
     """Write a lesson's template, "Your own analysis", unless `file` exists."""
     if file.suffix != ".ipynb":
         return fail(f"{file} must end in .ipynb, as in: epikit new 4 austria.ipynb")
-    if not copy_template(lessons.find(lesson), file):
+    found = lessons.templates([lessons.find(lesson)])
+    if not found:
+        return fail(
+            f"Lesson {lesson} has no template. Choose a lesson that has one, such as 4, or copy "
+            "07_your_own_data.ipynb to try every method."
+        )
+    folder = Folder(file.parent)
+    folder.write({file.name: blank_copy(lessons.read(found[0]))})
+    if not folder.written:
         return fail(f"{file} is already there, and was left alone. Choose another name.")
     print(f"{file}: open it in JupyterLab, change the settings, and run all cells.")
     return 0
 
 
-def export_for_students(folder: Path, chosen: Sequence[Path]) -> int:
-    """Write notebooks without their solutions. Whatever is already in `folder` is kept."""
-    for file, written in copy_out(folder, chosen, solutions=False).items():
-        print(file if written else f"{file} is already there, and was kept as it is.")
-    return 0
+def export_for_students(path: Path, chosen: Sequence[Path], solutions: bool) -> int:
+    """Write notebooks to work in."""
+    folder = Folder(path, "students")
+    copy_out(folder, chosen, solutions=solutions)
+    return _report(folder, solutions)
 
 
-def export_assignments(folder: Path, chosen: Sequence[Path], seed: int) -> int:
-    """Write an nbgrader course folder. Whatever is already in `folder` is kept."""
+def export_assignments(path: Path, chosen: Sequence[Path], solutions: bool, seed: int) -> int:
+    """Write an nbgrader course folder."""
     from epikit.course.assignments import write_course
 
-    for path, written in write_course(folder, chosen, seed).items():
-        print(path if written else f"{path} is already there, and was kept as it is.")
-    print(f"These hold the answers. For the students' copy, go to {folder} and run:")
+    folder = Folder(path, "assignments")
+    write_course(folder, chosen, seed, solutions=solutions)
+    status = _report(folder, solutions)
+    print(f"These hold the hidden tests. For the students' copy, go to {path} and run:")
     print("    nbgrader generate_assignment NAME")
     if seed < 10**9:
         print("A student could find so short a seed by trial. For real marks, use a dozen digits.")
-    return 0
-
-
-def export_pages(folder: Path, chosen: Sequence[Path], *, slides: bool, frames: int) -> int:
-    """Run notebooks and write them as handouts or decks. Only earlier exports are replaced."""
-    from epikit.course.handouts import handout
-    from epikit.course.slides import deck
-
-    as_html, ending = (deck, ".slides.html") if slides else (handout, ".html")
-    sources = list(chosen) if slides else [*chosen, *lessons.in_depth(chosen)]
-    names = _page_names(folder, sources, ending)
-    pages = {source: folder / names[lessons.place(source)] for source in sources}
-    for page in pages.values():
-        if page.exists() and _EXPORT_MARK.strip() not in page.read_text("utf-8", "replace"):
-            return fail(f"{page} was not written by epikit. Move it, or choose another folder.")
-    status = 0
-    for source, page in pages.items():
-        page.parent.mkdir(parents=True, exist_ok=True)
-        place = lessons.place(source)
-        try:
-            notebook = _run(source, frames if slides else 0)
-        except DataError as error:
-            status = fail(str(error))
-            continue
-        page.write_text(as_html(notebook, seen_from(place, names)) + _EXPORT_MARK, encoding="utf-8")
-        print(page, flush=True)
     return status
 
 
-def export_site(folder: Path, chosen: Sequence[Path], repository: str | None, frames: int) -> int:
-    """Run notebooks and write them, with the manual, as a site. Only an earlier one is replaced."""
+def export_pages(
+    path: Path, chosen: Sequence[Path], solutions: bool, *, slides: bool, frames: int
+) -> int:
+    """Run notebooks and write them as handouts or decks."""
+    from epikit.course.handouts import handout
+    from epikit.course.slides import deck
+
+    folder = Folder(path, "slides" if slides else "handouts")
+    as_html, ending = (deck, ".slides.html") if slides else (handout, ".html")
+    sources = list(chosen) if slides else [*chosen, *lessons.in_depth(chosen)]
+    names = lessons.new_names(path, sources, ending)
+    path.mkdir(parents=True, exist_ok=True)
+    status = 0
+    for source in sources:
+        place = lessons.place(source)
+        if not folder.is_free(names[place]):
+            folder.kept.append(path / names[place])
+            continue
+        try:
+            notebook = _run(source, solutions, frames if slides else 0)
+        except DataError as error:
+            status = fail(str(error))
+            continue
+        folder.write({names[place]: as_html(notebook, seen_from(place, names)).encode()})
+    return _report(folder, solutions) or status
+
+
+def export_site(
+    path: Path, chosen: Sequence[Path], solutions: bool, repository: str | None, frames: int
+) -> int:
+    """Run notebooks and write them, with the manual, as a site."""
     from epikit.course.launch import repository_address
     from epikit.course.site import write_site
 
-    def run(source: Path) -> NotebookNode:
-        print(f"Running {lessons.place(source)}, and drawing its sliders", flush=True)
-        return _run(source, frames)
-
-    address = repository_address(repository)
-    write_site(folder, chosen, address, run)
+    folder, address = Folder(path, "site"), repository_address(repository)
+    run = partial(_run, solutions=solutions, frames=frames)
+    write_site(folder, chosen, address, run, solutions=solutions)
     if not address:
         print("There are no Binder and Colab buttons. For those, add --repository URL.")
-    print(folder / "index.html")
-    return 0
+    print(f"The site opens at {path / 'index.html'}")
+    return _report(folder, solutions)
 
 
-def _run(source: Path, frames: int) -> NotebookNode:
+def _report(folder: Folder, solutions: bool) -> int:
+    """Say what an export wrote and kept. It has failed if it had to keep an unwanted solution."""
+    print(f"{folder.path}: {len(folder.written)} file(s) written.")
+    status = 0
+    for file in folder.kept:
+        print(f"{file} was kept: it was edited, handed out, or not written by this export.")
+        if not solutions and file.is_file() and b"<summary>Solution" in file.read_bytes():
+            status = fail(f"{file} still holds solutions. Move it before you share the folder.")
+    if folder.kept:
+        print("For a new version of what was kept, move it away and export again.")
+    return status
+
+
+def _run(source: Path, solutions: bool, frames: int) -> NotebookNode:
     """Run a notebook, with so many frames of each widget. A failure is a DataError."""
     from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
 
     from epikit.course.frames import execute_with_frames
 
-    notebook = lessons.read(source)
+    print(f"Running {lessons.place(source)}", flush=True)
+    notebook = lessons.read(source, solutions=solutions)
     try:
         return execute_with_frames(notebook, most=frames) if frames else lessons.execute(notebook)
     except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
@@ -142,16 +167,6 @@ def _run(source: Path, frames: int) -> NotebookNode:
         ) from error
 
 
-def _page_names(folder: Path, coming: Sequence[Path], ending: str) -> dict[str, str]:
-    """Map each notebook of which `folder` holds a page, or is about to, to that page."""
-    names = {}
-    for path in lessons.with_companions(lessons.notebooks()):
-        page = lessons.place(path).removesuffix(".ipynb") + ending
-        if path in coming or (folder / page).exists():
-            names[lessons.place(path)] = page
-    return names
-
-
 def download() -> int:
     """Fill the data folder, checking the files that are already in it."""
     from epikit.datasets.downloads import data_folder, fetch_sets, set_names
@@ -159,7 +174,7 @@ def download() -> int:
     missing = []
     for name, ok, remark in fetch_sets(set_names()):
         if ok:
-            print(f"ok  {name}" + (f", from its origin: {remark}" if remark else ""), flush=True)
+            print(f"ok  {name}" + (f", though {remark}" if remark else ""), flush=True)
         else:
             missing.append(name)
             fail(remark)

@@ -9,7 +9,8 @@ from nbformat.v4 import new_markdown_cell
 
 from epikit.resources import GLOSSARY
 
-_TO_A_FILE = re.compile(r"\[([^\[\]]+)\]\(([\w./-]+\.(?:ipynb|md|py))(#[^)\s]*)?\)")
+_THIS_PAGE = "#"
+_TO_A_FILE = re.compile(r"\[([^\[\]]+)\]\(([\w./-]+)(#[^)\s]*)?\)")
 _WITHIN_THE_PAGE = re.compile(r"\[([^\]]+)\]\(#([^)\s]+)\)")
 _TO_THE_GLOSSARY = (GLOSSARY.name, f"../{GLOSSARY.name}")  # from a lesson, and from a subfolder
 
@@ -37,37 +38,43 @@ def linked_terms(texts: Iterable[str]) -> dict[str, tuple[str, str]]:
 
 
 def seen_from(page: str, files: Mapping[str, str]) -> dict[str, str]:
-    """Turn old and new paths within the notebooks folder into links from one `page` in it."""
+    """Turn old and new paths within a folder into links from one `page` in it. '' stays ''."""
     here = posixpath.join("/notebooks", posixpath.dirname(page))
 
     def link(path: str) -> str:
         return posixpath.relpath(posixpath.join("/notebooks", path), here)
 
-    return {link(old): link(new) for old, new in files.items()}
+    return {link(old): new and link(new) for old, new in files.items()}
 
 
-def relink(text: str, files: Mapping[str, str]) -> str:
-    """Point links at the new names in `files` ('' for this page). Others become plain text."""
+def relink(text: str, files: Mapping[str, str], *, keep_others: bool = False) -> str:
+    """Point links at the new names in `files`. A link to one that is left out, as '', becomes text.
+
+    So does a link to any other notebook, page or source file, unless `keep_others`.
+    """
 
     def moved(link: re.Match[str]) -> str:
         words, file, anchor = link.groups("")
-        target = files[file] + anchor if file in files else ""
-        return f"[{words}]({target})" if target else words
+        target = files.get(posixpath.normpath(file))
+        if target is None and (keep_others or not file.endswith((".ipynb", ".md", ".py"))):
+            return link[0]
+        address = target.removeprefix(_THIS_PAGE) + anchor if target else ""
+        return f"[{words}]({address})" if address else words
 
     return _TO_A_FILE.sub(moved, text)
 
 
-def relink_cells(notebook: NotebookNode, files: Mapping[str, str]) -> None:
+def relink_cells(notebook: NotebookNode, files: Mapping[str, str], **options: bool) -> None:
     """Apply `relink` to each cell of prose."""
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
-            cell.source = relink(cell.source, files)
+            cell.source = relink(cell.source, files, **options)
 
 
 def stand_alone(notebook: NotebookNode, files: Mapping[str, str]) -> None:
     """End a notebook with the glossary entries that it links to, and link only to `files`."""
     terms = linked_terms(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
-    relink_cells(notebook, {**files, **dict.fromkeys(_TO_THE_GLOSSARY, "")})
+    relink_cells(notebook, {**files, **dict.fromkeys(_TO_THE_GLOSSARY, _THIS_PAGE)})
     if terms:
         entries = [f"### {term}\n\n{text}" for term, text in terms.values()]
         notebook.cells.append(new_markdown_cell("\n\n".join(["## Glossary", *entries])))

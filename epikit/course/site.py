@@ -3,56 +3,54 @@
 The copy is laid out like the repository, so that the pages' own links lead to each other.
 """
 
-import hashlib
-import json
-import posixpath
 import re
 import shutil
 import subprocess
 import sys
 import tempfile
 from base64 import b64decode
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import distribution
 from importlib.util import find_spec
 from pathlib import Path
 
-import nbformat
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell, new_output
 
 from epikit import resources
 from epikit.course import frames, lessons
-from epikit.course.cells import clear_outputs, figures, folded, tagged
+from epikit.course.cells import figures, folded, tagged
+from epikit.course.copies import blank_copy
+from epikit.course.guard import Folder, checksum
 from epikit.course.launch import buttons
-from epikit.course.links import stand_alone
+from epikit.course.links import relink, relink_cells, seen_from
 from epikit.errors import DataError
 
 _HERE = Path(__file__).parent
-_RECORD = ".epikit-site.json"  # the checksum of each file that the last export wrote
 _FOLDERS = {"notebooks/in_depth": "In depth", "notebooks/templates": "Templates"}
-_LINK = re.compile(r"\[([^\[\]]+)\]\(([\w./-]+)(#[^)\s]*)?\)")
+
+Run = Callable[[Path], NotebookNode]  # gives a notebook with its outputs and frames
 
 
 def write_site(
-    folder: Path, chosen: Sequence[Path], repository: str, run: Callable[[Path], NotebookNode]
+    folder: Folder, chosen: Sequence[Path], repository: str, run: Run, *, solutions: bool
 ) -> None:
-    """Write the site of the chosen lessons. `run` gives a notebook with its outputs and frames."""
+    """Write the site of the chosen lessons, in the place of the last one."""
     if not all(map(find_spec, ["myst_nb", "sphinx_book_theme"])):
         raise DataError(
             f'The site needs the extra "site". Install its tools with: "{sys.executable}" '
             '-m pip install "myst-nb<2" "sphinx<10" "sphinx-book-theme<2"'
         )
-    _replaceable(folder, ["index.html"])  # before minutes of work
+    folder.path.mkdir(parents=True, exist_ok=True)  # if that fails, then before minutes of work
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         source, built = Path(scratch).resolve() / "source", Path(scratch) / "built"
-        _write_sources(source, chosen, repository, run)
+        _write_sources(source, chosen, repository, run, solutions)
         _run_sphinx(source, built)
         _publish(built, folder)
 
 
 def _write_sources(
-    source: Path, chosen: Sequence[Path], repository: str, run: Callable[[Path], NotebookNode]
+    source: Path, chosen: Sequence[Path], repository: str, run: Run, solutions: bool
 ) -> None:
     shutil.copytree(resources.DOCS, source / "docs", ignore=shutil.ignore_patterns("*.md"))
     static = source / "_static"
@@ -71,21 +69,17 @@ def _write_sources(
 
     for page, text in _text_pages(chosen, repository).items():
         text = text.replace("REPOSITORY_URL", repository or "REPOSITORY_URL")
-        _write(source / page, _relink(text, page, moved))
+        _write(source / page, relink(text, seen_from(page, moved), keep_others=True))
     for path in wanted:
-        page, download = _page(path), lessons.read(path)
-        stand_alone(download, {})
-        clear_outputs(download)
-        _write(static / page, nbformat.writes(download))
+        page = _page(path)
+        _write(static / page, blank_copy(lessons.read(path, solutions=solutions)))
         notebook = lessons.read(path) if path in lessons.templates(chosen) else run(path)
         _prepare(notebook, page, static, repository)
-        for cell in notebook.cells:
-            if cell.cell_type == "markdown":
-                cell.source = _relink(cell.source, page, moved)
+        relink_cells(notebook, seen_from(page, moved), keep_others=True)  # Sphinx checks those
         if path in chosen:
             companions = map(lessons.place, lessons.with_companions([path])[1:])
             notebook.cells.append(new_markdown_cell(_contents("", companions)))
-        _write(source / page, nbformat.writes(notebook))
+        _write(source / page, lessons.as_bytes(notebook))
 
 
 def _page(notebook: Path) -> str:
@@ -143,40 +137,25 @@ def _contents(caption: str, pages: Iterable[str]) -> str:
     return "\n".join(["\n\n```{toctree}", options, "", *pages, "```"])
 
 
-def _relink(text: str, page: str, moved: Mapping[str, str]) -> str:
-    """Follow files to their pages. A link to a lesson that is left out becomes plain text."""
-    here = posixpath.dirname(page)
-
-    def followed(link: re.Match[str]) -> str:
-        words, file, anchor = link.groups("")
-        target = moved.get(posixpath.normpath(posixpath.join(here, file)))
-        if target is None:
-            return link[0]
-        return f"[{words}](/{target}{anchor})" if target else words
-
-    return _LINK.sub(followed, text)
-
-
 def _prepare(notebook: NotebookNode, page: str, static: Path, repository: str) -> None:
     """Give a notebook its buttons, fold its plumbing, and move its pictures into files."""
     to_static = "../" * page.count("/") + static.name
 
     def stored(data_url: str) -> str:
         kind, _, content = data_url.removeprefix("data:image/").partition(";base64,")
-        name = f"{_checksum(content.encode())[:16]}.{kind}"
+        name = f"{checksum(content.encode())[:16]}.{kind}"
         _write(static / "pictures" / name, b64decode(content))
         return f"{to_static}/pictures/{name}"
 
     has_sliders = any(frames.FRAMES in figure.data for figure in figures(notebook.cells))
     note = "The sliders on this page need no Python: their pictures were drawn beforehand."
+    notebook.cells = [cell for cell in notebook.cells if not tagged(cell, "check")]
     notebook.metadata.language_info = {"name": "python"}
     for cell in notebook.cells:
         if folded(cell):
             prompt = "Code: " + cell.source.partition("\n")[0].lstrip("# ")
             cell.metadata.mystnb = {"code_prompt_show": prompt, "code_prompt_hide": prompt}
             cell.metadata.tags = [*cell.metadata.get("tags", []), "hide-input"]
-        if tagged(cell, "check"):
-            cell.outputs = []
         for place, output in enumerate(cell.get("outputs", [])):
             if html := frames.picture_html(output, stored):
                 cell.outputs[place] = new_output("display_data", {"text/html": html})
@@ -201,35 +180,9 @@ def _run_sphinx(source: Path, built: Path) -> None:
         raise DataError(f"The site was not written. Correct these, and export it again:\n{faults}")
 
 
-def _publish(built: Path, folder: Path) -> None:
-    """Put the new site in the place of the last one, and leave all other files alone."""
-    files = {f.relative_to(built).as_posix(): f for f in sorted(built.rglob("*")) if f.is_file()}
-    for old in _replaceable(folder, files):
-        old.unlink()
-    record = {name: _checksum(file.read_bytes()) for name, file in files.items()}
-    _write(folder / _RECORD, json.dumps(record, indent=0))
-    shutil.copytree(built, folder, dirs_exist_ok=True)
-
-
-def _replaceable(folder: Path, coming: Iterable[str]) -> set[Path]:
-    """Return the files that are as an export left them, or raise if another is in the way."""
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        record = json.loads((folder / _RECORD).read_bytes())
-    except (FileNotFoundError, ValueError):
-        record = {}
-    there = {name: folder / name for name in [*record, *coming] if (folder / name).is_file()}
-    ours = {
-        file for name, file in there.items() if _checksum(file.read_bytes()) == record.get(name)
-    }
-    for file in (folder / name for name in coming):
-        if file.exists() and file not in ours:
-            raise DataError(
-                f"{file} was not written by epikit, or has been changed. Move it, or choose "
-                "another folder."
-            )
-    return ours
-
-
-def _checksum(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
+def _publish(built: Path, folder: Folder) -> None:
+    """Put the new site in the place of the last one."""
+    found = [file for file in sorted(built.rglob("*")) if file.is_file()]
+    files = {file.relative_to(built).as_posix(): file.read_bytes() for file in found}
+    folder.remove_all_but(files)
+    folder.write(files)

@@ -15,6 +15,7 @@ def run_each_loop() -> None:
     pupils, rates = {"S": 760, "I": 3}, {"beta": 1.7, "gamma": 0.45}
     ek.SIR.simulate(pupils, rates, days=3)
     ek.SIR.sample(pupils, rates, days=3)
+    ek.SIR.sample(pupils, rates, days=3, step=1)
     pakistan = ek.datasets.pakistan()
     ek.fit_piecewise_sir(pakistan, population=1e5)
     ek.ekf_rt(pakistan, population=2e8)
@@ -26,10 +27,10 @@ def run_each_loop() -> None:
 
 @contextmanager
 def compiling_in_background() -> Iterator[subprocess.Popen]:
-    """Run this file in a process of its own, which ends with the block at the latest."""
+    """Run this file in a process of its own, which ends when it is done, or with the block."""
     child = subprocess.Popen(
         [sys.executable, "-P", "-m", __name__],  # -P: a user's files never stand in for a library
-        stdin=subprocess.PIPE,
+        stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,  # if it fails, each loop is compiled on first use as usual
     )
@@ -41,15 +42,7 @@ def compiling_in_background() -> Iterator[subprocess.Popen]:
             child.kill()
 
 
-def _end_with_parent() -> None:
-    """Wait until the parent's end of the pipe closes, as it does even if the parent is killed."""
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(0)
-
-
 if __name__ == "__main__":
     with suppress(AttributeError, OSError):  # Windows has no nice
         os.nice(10)
-    if os.name != "nt":  # where a pending read of stdin would block the loading of libraries
-        threading.Thread(target=_end_with_parent, daemon=True).start()
     run_each_loop()

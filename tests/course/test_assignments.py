@@ -59,7 +59,7 @@ def export(folder, *options, seed=SEED):
 
 
 def files(folder):
-    found = [path for path in folder.rglob("*") if path.is_file()]
+    found = [path for path in folder.rglob("[!.]*") if path.is_file()]
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in found}
 
 
@@ -83,14 +83,28 @@ def test_the_seed_alone_sets_the_data(tmp_path):
 
 
 def test_a_teachers_files_are_kept_and_never_mixed_with_another_seeds(tmp_path, capsys):
-    export(tmp_path, "--lessons", "1")
+    export(tmp_path, "--lessons", "1", "2", "3")
     (tmp_path / "nbgrader_config.py").write_text("# mine")
-    (tmp_path / "source" / OLS / "outbreak.csv").unlink()
+    (tmp_path / "source" / OLS / f"{OLS}.ipynb").write_text("my own tasks")
+    (tmp_path / "release" / DECAY).mkdir(parents=True)
     before = files(tmp_path)
-    assert export(tmp_path, "--lessons", "1", "2", seed=7) == 0
-    assert {k: v for k, v in files(tmp_path).items() if DECAY not in k} == before
+    assert export(tmp_path, "--lessons", "1", "2", "3", seed=7) == 0
+    changed = {Path(name).name for name, now in files(tmp_path).items() if now != before[name]}
+    assert changed == {f"{PIECEWISE}.ipynb", "outbreak.csv"}
     said = capsys.readouterr().out
-    assert said.count("was kept") == 2 and "so short a seed" in said
+    assert said.count("was kept:") == 3 and "so short a seed" in said
+
+
+def test_model_answers_come_on_request_and_all_that_marking_needs_is_always_there(tmp_path):
+    export(tmp_path / "without")
+    for name in NAMES:
+        bare = lessons.read(tmp_path / "without" / "source" / name / f"{name}.ipynb")
+        whole, _ = exported(tmp_path / "with", name, SEED)
+        assert cells(bare, "grade") == cells(whole, "grade")
+        text, full = ("\n".join(cell.source for cell in nb.cells) for nb in (bare, whole))
+        solutions = re.findall(r"BEGIN SOLUTION\n(.*?)### END", text, re.S)
+        assert {solution.strip() for solution in solutions} == {"raise NotImplementedError()"}
+        assert "A full answer" in full and "A full answer" not in text and "Rubric" in text
 
 
 def test_what_cannot_be_exported_is_explained(tmp_path, capsys):
@@ -145,7 +159,7 @@ def nbgrader(tmp_path, lacking):
 def hand_in(course, student, name, changes=None):
     """Submit the students' copy: untouched, or with the model solution after some replacements."""
     notebook = lessons.read(course / "release" / name / f"{name}.ipynb")
-    solutions = cells(lessons.read(course / "source" / name / f"{name}.ipynb"), "solution")
+    solutions = cells(lessons.read(originals() / f"{name}.ipynb"), "solution")
     for cell in notebook.cells:
         if changes is not None and cell.id in solutions:
             cell.source = solutions[cell.id]
@@ -169,7 +183,7 @@ def assert_no_secret_is_released(course, name):
     ]
     assert [word for word in [str(SEED), "TRUE_", "Rubric", *truth] if word in text] == []
     shown = {line for cell in nbformat.reads(text, 4).cells for line in cell.source.splitlines()}
-    source = lessons.read(course / "source" / name / f"{name}.ipynb")
+    source = lessons.read(originals() / f"{name}.ipynb")
     secret = re.findall(r"BEGIN .*?\n(.*?)END ", "\n".join(c.source for c in source.cells), re.S)
     assert len(secret) >= 7
     assert [

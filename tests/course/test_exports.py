@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 from epikit import cli
 from epikit.course import lessons
 from epikit.course.copies import copy_out
+from epikit.course.guard import Folder
 
 COMPANIONS = "in_depth/01_a.ipynb", "templates/01_a.ipynb", "core/flows.py"
 FOLDED = {"jupyter": {"source_hidden": True}}
@@ -162,7 +163,7 @@ def test_students_get_no_solution_and_keep_their_work(tmp_path):
 
 
 def test_handouts_stand_alone_and_a_failure_is_one_sentence(tmp_path, capsys):
-    assert epikit("export out") == 1
+    assert epikit("export out --solutions") == 1
     [sentence] = capsys.readouterr().err.splitlines()
     assert "02_b.ipynb did not run to its end (ZeroDivisionError" in sentence
     page = page_at(tmp_path / "out" / "01_a.html")
@@ -214,33 +215,79 @@ def test_a_deck_follows_the_metadata_and_the_keys(page, tmp_path):
     assert len(re.findall(rb"/Type /Page\b", page.pdf(prefer_css_page_size=True))) == 7
 
 
-@pytest.mark.parametrize(("name", "option"), [("02_b.html", ""), ("02_b.slides.html", "--slides")])
-def test_export_leaves_a_users_page_alone(name, option, tmp_path, capsys):
-    (tmp_path / name).write_text("mine")
-    assert epikit(f"export . {option}") == 1
-    assert (tmp_path / name).read_text() == "mine" and "Move it" in capsys.readouterr().err
+EXPORTS = {
+    "": "01_a.html",
+    "--slides": "01_a.slides.html",
+    "--students": "01_a.ipynb",
+}
 
 
-def test_a_folder_with_an_older_glossary_keeps_it_and_new_lessons_get_another(tmp_path):
-    for folder in tmp_path / "mine", tmp_path / "class":
-        folder.mkdir()
-        (folder / "glossary.md").write_text("# Glossary\n\n## prior\n\nWith my notes.")
+def rewrite_lesson(tmp_path, old, new):
+    lesson = tmp_path / "kit" / "01_a.ipynb"
+    lesson.write_text(lesson.read_text("utf-8").replace(old, new), encoding="utf-8")
+
+
+@pytest.fixture
+def _without_running(monkeypatch):
+    monkeypatch.setattr(lessons, "execute", lambda notebook, **_: notebook)
+
+
+@pytest.mark.usefixtures("_without_running")
+@pytest.mark.parametrize("option", EXPORTS)
+def test_a_second_export_updates_a_file_only_until_it_is_edited(option, tmp_path, capsys):
+    command, file = f"export out {option} --lessons 1", tmp_path / "out" / EXPORTS[option]
+    assert epikit(command) == 0
+    rewrite_lesson(tmp_path, "How fast?", "How soon?")
+    assert epikit(command) == 0 and "How soon?" in file.read_text("utf-8")
+    assert "was kept" not in capsys.readouterr().out
+
+    edited = file.read_bytes().replace(b"How soon?", b"How slow?")  # of the same length
+    file.write_bytes(edited)
+    rewrite_lesson(tmp_path, "How soon?", "How far?")
     for _ in range(2):
-        copy_out(tmp_path / "mine", lessons.notebooks())
-        assert epikit("export class --students") == 0
-    for folder in tmp_path / "mine", tmp_path / "class":
-        assert sorted(path.name for path in folder.glob("*.md")) == ["glossary-2.md", "glossary.md"]
-        assert "my notes" in (folder / "glossary.md").read_text()
-        assert "## doubling time" in (folder / "glossary-2.md").read_text("utf-8")
-        assert "(glossary-2.md#doubling-time)" in (folder / "01_a.ipynb").read_text("utf-8")
+        assert epikit(command) == 0 and file.read_bytes() == edited
+        assert f"{file.name} was kept" in capsys.readouterr().out
+    file.unlink()
+    assert epikit(command) == 0 and "How far?" in file.read_text("utf-8")
 
 
-def test_a_folder_of_an_earlier_release_keeps_its_lessons_and_gains_the_rest(tmp_path):
-    folder = tmp_path / "mine"
-    folder.mkdir()
-    (folder / "01_a.ipynb").write_text("the long lesson, with my notes")
-    (folder / "glossary.md").write_text("# Glossary\n\n## doubling time\n")
-    written = copy_out(folder, lessons.notebooks())
-    assert [file.name for file, is_new in written.items() if not is_new] == ["01_a.ipynb"]
-    assert (folder / "01_a.ipynb").read_text() == "the long lesson, with my notes"
-    assert links_in(folder) == {"01_a.ipynb", "02_b.ipynb", "glossary-2.md", "core/flows.py"}
+@pytest.mark.usefixtures("_without_running")
+@pytest.mark.parametrize("option", EXPORTS)
+def test_solutions_come_on_request_and_go_again(option, tmp_path, capsys):
+    rewrite_lesson(tmp_path, '"skip"', '"slide"')  # as a teacher might, to show the exercises
+    command, file = f"export out {option} --lessons 1", tmp_path / "out" / EXPORTS[option]
+
+    def holders():
+        files = [path for path in (tmp_path / "out").rglob("*") if path.is_file()]
+        return [path for path in files if re.search(rb">Solution|3 - 4", path.read_bytes())]
+
+    for solutions in "", "--solutions", "", "--solutions":
+        assert epikit(f"{command} {solutions}") == 0
+        assert holders() == [file] * bool(solutions)
+    file.write_bytes(file.read_bytes() + b"\n")
+    assert epikit(command) == 1 and "still holds solutions" in capsys.readouterr().err
+
+
+@pytest.mark.usefixtures("_without_running")
+@pytest.mark.parametrize("record", [None, "", "[1]", '{"01_a.html": 3}'])
+def test_a_page_of_unknown_origin_is_kept_and_the_others_are_written(record, tmp_path):
+    (tmp_path / "01_a.html").write_text("mine")
+    if record is not None:
+        (tmp_path / ".epikit-handouts.json").write_text(record)
+    assert epikit("export .") == 0
+    assert (tmp_path / "01_a.html").read_text() == "mine" and (tmp_path / "02_b.html").exists()
+
+
+def test_a_classs_folder_grows_and_its_untouched_lessons_link_to_the_new_ones(tmp_path):
+    assert epikit("export out --students --lessons 1") == epikit("export out --students") == 0
+    assert "02_b.ipynb" in (tmp_path / "out" / "01_a.ipynb").read_text("utf-8")
+
+
+def test_a_users_own_copy_gains_what_it_lacks_and_nothing_in_it_is_replaced(tmp_path):
+    mine = tmp_path / "mine"
+    copy_out(Folder(mine), [lessons.find(1)], solutions=True)
+    before = {path: path.read_bytes() for path in mine.rglob("*.*")}
+    rewrite_lesson(tmp_path, "How fast?", "How soon?")
+    copy_out(Folder(mine), lessons.notebooks(), solutions=True)
+    assert {path: path.read_bytes() for path in before} == before
+    assert set(mine.rglob("*.*")) - set(before) == {mine / "02_b.ipynb"}

@@ -15,10 +15,12 @@ from playwright.sync_api import expect
 import epikit as ek
 from epikit import cli
 from epikit.course import launch, lessons, site
-from epikit.course.cells import figures
+from epikit.course.cells import figures, tagged
 from epikit.course.frames import FRAMES, draw_frames
+from epikit.course.guard import Folder
 
 LESSON = "notebooks/01_sird_ols_r0"
+SECRET = "zymurg"  # a word of each solution, which the search index leaves as it is
 
 
 @pytest.fixture
@@ -36,10 +38,19 @@ def saved_outputs_and_one_widget(notebook, **_):
         ax.plot([0, slope])
         return f"A slope of {slope}."
 
+    for cell in notebook.cells:
+        cell.source += f"\n\n{SECRET}" * tagged(cell, "solution")
     if notebook.cells[0].source.startswith("# 1. "):
         cell = next(cell for cell in notebook.cells if "ek.explore(" in cell.source)
         figures([cell])[0].data[FRAMES] = draw_frames(ek.explore(line, slope=(1, 3)), [], {}, 50)
     return notebook
+
+
+def leaks(folder):
+    """Give the files that hold a solution, or a wrong answer from which one can be read off."""
+    signs = re.compile(rf'{SECRET}|<summary>Solution|"mistake":'.encode())
+    found = [file for file in folder.rglob("*") if file.is_file()]
+    return sorted(file.name for file in found if signs.search(file.read_bytes()))
 
 
 def broken_links(folder):
@@ -69,6 +80,8 @@ def test_the_site_is_whole_and_works_on_a_phone_alone(page, served, tmp_path, mo
     private = "hunter2", "REPOSITORY_URL", str(tmp_path.parent), str(lessons.NOTEBOOKS)
     assert [word for word in private if any(word in text for text in texts)] == []
 
+    assert leaks(folder) == []
+
     asked, errors = [], []
     page.on("request", lambda request: asked.append(request.url))
     page.on("pageerror", lambda error: errors.append(error))
@@ -82,7 +95,7 @@ def test_the_site_is_whole_and_works_on_a_phone_alone(page, served, tmp_path, mo
         "epikit/core/ols.py": "core/ols.html",
     }.items():
         assert page.locator("article a", has_text=words).get_attribute("href").endswith(address)
-    for folded in "def by_hand", "How many people were infected between", "There were 1,421":
+    for folded in "def by_hand", "How many people were infected between":
         expect(page.get_by_text(folded)).to_be_hidden()
     assert page.locator("article mfrac").first.bounding_box()["height"] > 20
 
@@ -106,27 +119,36 @@ def test_a_broken_link_fails_the_build_but_one_to_a_lesson_left_out_does_not(tmp
         return notebook
 
     with pytest.raises(ek.DataError, match="(?s)99_none.*no-such-term") as error:
-        site.write_site(tmp_path, [lessons.find(7)], "", run)
+        site.write_site(Folder(tmp_path, "site"), [lessons.find(7)], "", run, solutions=False)
     assert "02_decaying_sir" not in str(error.value) and list(tmp_path.iterdir()) == []
 
 
-def test_a_site_replaces_only_what_an_export_wrote(tmp_path):
-    def publish(**pages):
+@pytest.mark.slow
+def test_the_site_has_solutions_on_request(tmp_path, monkeypatch):
+    monkeypatch.setattr(lessons, "execute", saved_outputs_and_one_widget)
+    assert cli.main(["export", str(tmp_path), "--site", "--lessons", "7", "--solutions"]) == 0
+    assert leaks(tmp_path) == ["07_your_own_data.html", "07_your_own_data.ipynb", "searchindex.js"]
+
+
+def test_a_site_replaces_only_what_an_export_wrote_and_nobody_edited(tmp_path):
+    out = tmp_path / "out"
+
+    def publish(pages):
         built = tmp_path / "-".join(pages.values())
         built.mkdir()
         for name, text in pages.items():
             (built / name).write_text(text)
-        site._publish(built, tmp_path / "out")
-        return {file.name: file.read_text() for file in (tmp_path / "out").glob("[!.]*")}
+        site._publish(built, Folder(out, "site"))
+        return {file.name: file.read_text() for file in out.glob("[!.]*")}
 
-    publish(index="1", old="1")
-    (tmp_path / "out" / "CNAME").write_text("mine")
-    assert publish(index="2") == {"index": "2", "CNAME": "mine"}
-    with pytest.raises(ek.DataError, match="CNAME was not written by epikit"):
-        publish(index="3", CNAME="3")
-    (tmp_path / "out" / "index").write_text("2, with my notes")
-    with pytest.raises(ek.DataError, match="index .* has been changed"):
-        publish(index="4")
+    publish({"index.html": "1", "old.html": "1", "a.png": "1", "b.png": "1", "x.js": "1"})
+    mine = {"CNAME": "mine", "index.html": '<img src="a.png"> with my notes'}
+    for name, text in mine.items():
+        (out / name).write_text(text)
+    second = {"index.html": "2", "CNAME": "2", "x.js": "2"}
+    assert publish(second) == mine | {"a.png": "1", "x.js": "2"}
+    (out / "index.html").unlink()
+    assert publish({"index.html": "3"}) == {"CNAME": "mine", "index.html": "3"}
 
 
 @pytest.mark.parametrize(
@@ -162,7 +184,5 @@ def test_a_wrong_request_gets_a_sentence_at_once(tmp_path, monkeypatch, capsys):
     command = ["export", str(tmp_path), "--site"]
     assert cli.main([*command, "--repository", "../kit"]) == 1
     assert "a web address" in capsys.readouterr().err
-    (tmp_path / "index.html").write_text("mine")
-    assert cli.main(command) == 1 and "Move it" in capsys.readouterr().err
     monkeypatch.setattr(site, "find_spec", lambda _: None)
     assert cli.main(command) == 1 and 'pip install "myst-nb' in capsys.readouterr().err

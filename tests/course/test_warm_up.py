@@ -1,23 +1,13 @@
 """The compiler that `epikit lab` starts in the background."""
 
-import os
 import subprocess
 import sys
-import time
-from contextlib import suppress
 
 import psutil
-import pytest
 
 from epikit import cli
 from epikit.course import warm_up
 
-PARENT = """
-from epikit.course.warm_up import compiling_in_background
-with compiling_in_background() as child:
-    print(child.pid, flush=True)
-    input()
-"""
 UNUSED_LOOPS = """
 import gc, importlib, numba
 from epikit.core.compiling import compiled_sources
@@ -45,19 +35,6 @@ def test_lab_starts_while_it_compiles_and_stops_it_on_leaving(tmp_path, monkeypa
     assert cli.main(["lab", str(tmp_path)]) == 0
     [child] = children
     assert not child.is_running()
-
-
-@pytest.mark.skipif(os.name == "nt", reason="there it ends by itself, once it has compiled")
-def test_it_ends_when_its_parent_is_killed(tmp_path):
-    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}  # empty, so there is much to do
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, "-c", PARENT], env=env, **pipes) as parent:
-        child = psutil.Process(int(parent.stdout.readline()))
-        parent.kill()
-    with suppress(psutil.NoSuchProcess):
-        while child.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.1)
-    assert list(tmp_path.rglob("*.nbc")) == []
 
 
 def test_it_leaves_no_loop_for_a_lesson_to_compile():

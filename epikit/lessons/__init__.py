@@ -1,1 +1,0 @@
-"""Holds `server` alone, which users' Jupyter settings name."""
