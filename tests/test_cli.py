@@ -1,8 +1,11 @@
+import re
 import sys
+from pathlib import Path
 from urllib.error import HTTPError
 
 import pytest
 
+import epikit as ek
 from epikit import cli
 from epikit.course import lessons
 
@@ -29,3 +32,23 @@ def test_a_folder_that_cannot_be_made_is_a_sentence(tmp_path, capsys):
     (tmp_path / "file").touch()
     assert cli.main(["lab", str(tmp_path / "file" / "inside")]) == 1
     assert "Choose a folder" in capsys.readouterr().err
+
+
+def test_every_command_line_in_the_docs_is_understood():
+    root = Path(__file__).parents[1]
+    text = "\n".join(p.read_text("utf-8") for p in [root / "README.md", *root.glob("docs/*.md")])
+    lines = re.findall(r"(?:epikit|start\.py) ((?:lab|new|export|download)\b[^`#\n]*)", text)
+    assert len(lines) > 15
+    for line in lines:
+        words = re.sub(r"\[.*?]", "", line).replace(" N", " 1").split()
+        if words not in (["export"], ["new"]):  # the command's bare name
+            _, unknown = cli._parser().parse_known_args(words)
+            assert unknown == [] or words[0] == "lab", line
+
+
+def test_the_version_and_a_download_that_is_forbidden(tmp_path, monkeypatch, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        cli.main(["--version"])
+    assert capsys.readouterr().out.strip() == ek.__version__
+    monkeypatch.setenv("EPIKIT_DATA", str(tmp_path))
+    assert cli.main(["download"]) == 1 and "EPIKIT_OFFLINE" in capsys.readouterr().err

@@ -229,3 +229,16 @@ def test_nbgrader_marks_a_class(nbgrader, tmp_path):
         } == lost
     marked = lessons.read(tmp_path / "autograded" / "right" / OLS / f"{OLS}.ipynb")
     assert "Rubric" in marked.cells[-2].source  # for the teacher, above the student's answer
+
+
+@pytest.mark.slow
+def test_a_course_folder_of_format_3_is_kept_and_still_marks_and_generates(nbgrader, tmp_path):
+    shutil.unpack_archive(Path(__file__).parents[1] / "stored/format-3/course.zip", tmp_path)
+    before = files(tmp_path)
+    assert export(tmp_path, "--lessons", "1", "2") == 0
+    assert before.items() < files(tmp_path).items()
+    nbgrader("autograde", OLS)
+    nbgrader("export")
+    assert pd.read_csv(tmp_path / "grades.csv")["score"].tolist() == [8]
+    nbgrader("generate_assignment", "*", "--force")
+    assert {path.name for path in (tmp_path / "release").iterdir()} == {OLS, DECAY}
