@@ -16,16 +16,16 @@ them by least squares. Each infectious stage adds its rate of infection times it
 
     Rt = β [(1 − p_a) (r_E2 / λ2 + 1 / γ) + p_a r_Ia / γ]                                      (8)
 
+The fit that the kit makes by default, by a count likelihood, is in weekly_counts.py.
 Values may be arrays with an entry for each of several runs. Curves are (days, runs).
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from epikit.core.flows import Flow, Link, as_arrays
 from epikit.core.integrator import solve
@@ -49,17 +49,9 @@ DISEASE: Unknowns = {
 FIRST_BETA, HIGHEST_BETA = 0.15, 1.0  # Table I again
 FIRST_EXPOSED, FEWEST_EXPOSED, MOST_EXPOSED = 2.6, 1.0, 20.0
 
-# The count likelihood has other bounds: an Rt of 23 is beyond that of measles.
-_LOWEST_BETA, _HIGHEST_RT, _LOWEST_START = 1e-4, 23, 0.002
-_BACKGROUND = 0.01  # cases a day that may appear from nowhere, so that no count is impossible
-_EARLIER_SD = 0.5  # the logarithm of Rt before the data began is expected to be 0 ± 0.5
-
 _INFECTIONS = [Flow("S", "E1", (Link(by, pool=COMPARTMENTS),)) for by in ("Is", "E2", "Ia")]
 _ONSETS = [Flow("E1", "E2"), Flow("E1", "Ia"), Flow("E2", "Is")]
 _FLOWS = as_arrays(COMPARTMENTS, [*_INFECTIONS, *_ONSETS, Flow("Ia", "R"), Flow("Is", "R")])
-
-
-# The model
 
 
 def simulate(start: Values, beta: NDArray, disease: Values, days: int) -> dict[str, NDArray]:
@@ -82,6 +74,12 @@ def rt_per_beta(disease: Values) -> Any:
     with_symptoms = r_E2 / lambda2 + 1 / gamma  # the stages E2 and Is
     without_symptoms = r_Ia / gamma  # the stage Ia
     return (1 - p_a) * with_symptoms + p_a * without_symptoms
+
+
+def onsets(people: Values, disease: Values) -> NDArray:
+    """Return the cases of each whole day, which is λ2 E2 added up from one midnight to the next."""
+    past_E1 = people["E2"] + people["Ia"] + people["Is"] + people["R"]
+    return np.maximum(np.diff((1 - disease["p_a"]) * past_E1 - people["E2"], axis=0), 0)
 
 
 def steady_mix(exposed: NDArray, rt: Any, disease: Values) -> dict[str, NDArray]:
@@ -121,6 +119,9 @@ class WeeklySeir:
     An outbreak starts with people in E1 alone, as in the paper. A series that is `under_way`
     starts with the other infected compartments filled as well. How full they are depends on Rt
     before the data began, which is 1 unless "earlier_rt" is among the values.
+
+    The paper compares a day's report with λ2 E2 at that day's end. With `whole_days` it is compared
+    with the cases of the whole day, and so the model starts as the first day begins.
     """
 
     population: float
@@ -128,6 +129,7 @@ class WeeklySeir:
     week_starts: NDArray  # days from day 0
     days: int
     under_way: bool = False
+    whole_days: bool = False
 
     @property
     def betas(self) -> list[str]:
@@ -139,7 +141,7 @@ class WeeklySeir:
         return {name: values.get(name, fixed) for name, fixed in self.disease.items()}
 
     def run(self, values: Values) -> dict[str, NDArray]:
-        """Return each compartment from day 0 to the last day of data."""
+        """Return each compartment at each midnight, from its start to the end of the data."""
         disease = self.disease_of(values)
         infected = {"E1": values["exposed"]}
         if self.under_way:
@@ -148,122 +150,46 @@ class WeeklySeir:
         start = {name: people * room for name, people in infected.items()}
         start["S"] = np.maximum(self.population - sum(start.values()), 0)
 
-        week = np.searchsorted(self.week_starts, np.arange(self.days - 1), side="right") - 1
+        days = self.days if self.whole_days else self.days - 1
+        week = np.searchsorted(self.week_starts, np.arange(days), side="right") - 1
         beta = np.array([values[name] for name in self.betas])[week]
-        return simulate(start, beta, disease, self.days - 1)
+        return simulate(start, beta, disease, days)
 
     def daily_cases(self, values: Values) -> NDArray:
-        """Return λ2 E2 on each day."""
-        return self.disease_of(values)["lambda2"] * self.run(values)["E2"]
+        """Return the cases of each day of data."""
+        people, disease = self.run(values), self.disease_of(values)
+        return onsets(people, disease) if self.whole_days else disease["lambda2"] * people["E2"]
+
+    def exposed(self, first_week: float) -> tuple[float, float, float]:
+        """Return a start and bounds for E1(0), given the first week's cases a day."""
+        if not self.under_way:
+            return FIRST_EXPOSED, FEWEST_EXPOSED, MOST_EXPOSED
+        steady = first_week / (self.disease["lambda1"] * (1 - self.disease["p_a"]))
+        return max(steady, 1), 0, self.population
+
+    def freed(self, names: Iterable[str]) -> Unknowns:
+        """Return a start and bounds for some of the disease parameters."""
+        return {name: (self.disease[name], *DISEASE[name][1:]) for name in names}
 
 
-# The fit
-
-
-@dataclass(frozen=True)
-class WeeklyFit:
-    """Two ways to fit a model to `reports`. Their `start` may name any of the values.
+def fit_by_squares(
+    model: WeeklySeir,
+    reports: NDArray,
+    least_squares: Callable[..., Any],
+    start: Mapping[str, float],
+    free: Iterable[str] = (),
+    as_reported: Callable[[NDArray], NDArray] = np.asarray,
+) -> Any:
+    """Minimise the squared error in daily cases within Table I's bounds, as the paper does.
 
     `least_squares` is the search, such as that of fitting/least_squares.py. It is given the
-    residuals, and a start, a lower bound and an upper bound for each unknown.
+    residuals, and a start, a lower bound and an upper bound for each unknown. `free` names disease
+    parameters to fit as well. `as_reported` may turn cases into reports; in the paper they are one.
     """
 
-    model: WeeklySeir
-    reports: NDArray
-    least_squares: Callable[..., Any]
-    free: tuple[str, ...] = ()  # disease parameters to fit as well
-    weekdays: bool = False
+    def residuals(values: Values) -> NDArray:
+        return as_reported(model.daily_cases(values)) - reports[:, None]
 
-    def expected(self, values: Values) -> NDArray:
-        """Return the reports that the model expects."""
-        cases = self.model.daily_cases(values)
-        return cases * weekday_factors(self.reports, cases) if self.weekdays else cases
-
-    def by_squares(self, start: Mapping[str, float]) -> Any:
-        """Minimise the squared error in daily cases within Table I's bounds, as the paper does."""
-
-        def residuals(values: Values) -> NDArray:
-            return self.expected(values) - self.reports[:, None]
-
-        betas = dict.fromkeys(self.model.betas, (FIRST_BETA, 0.0, HIGHEST_BETA))
-        unknowns = {"exposed": self._exposed()} | betas | self._freed()
-        return self.least_squares(residuals, unknowns, near=start, tolerance=1e-5)
-
-    def by_counts(self, start: Mapping[str, float], smoothing: float, rough: bool = False) -> Any:
-        """Maximise a Poisson likelihood, less a penalty on the weekly changes of ln β.
-
-        This is not in the paper. Its unknowns are logarithms, except those of the disease. Unless
-        the fit is `rough`, a second pass allows for overdispersion.
-        """
-        model, counts = self.model, np.maximum(self.reports, 0)[:, None]
-        first = 0 if model.under_way else 1  # E2 starts empty, whatever was reported
-        highest_beta = _HIGHEST_RT / rt_per_beta(model.disease)
-        logs = {"exposed": (np.log(self._exposed()[0]), -12, np.log(model.population))}
-        logs |= dict.fromkeys(model.betas, tuple(np.log([FIRST_BETA, _LOWEST_BETA, highest_beta])))
-        if model.under_way:
-            logs["earlier_rt"] = (0, np.log(0.2), np.log(_HIGHEST_RT))
-
-        def search(near: Mapping[str, float], dispersion: float, tolerance: float) -> Any:
-            def residuals(values: Values) -> NDArray:
-                expected = self.expected(from_logarithms(values)) + _BACKGROUND
-                errors = deviance_residuals(counts, expected)[first:] / np.sqrt(dispersion)
-                jumps = np.diff([values[name] for name in model.betas], axis=0)
-                earlier = [values["earlier_rt"] / _EARLIER_SD] if model.under_way else []
-                return np.vstack([errors, smoothing * jumps, *earlier])
-
-            options = {"near": near, "tolerance": tolerance, "known_variance": 1}
-            return self.least_squares(residuals, logs | self._freed(), **options)
-
-        near = {n: np.log(max(x, _LOWEST_START)) if n in logs else x for n, x in start.items()}
-        fit = search(near, dispersion=1, tolerance=1e-3)
-        if rough:
-            return fit
-        expected = self.expected(from_logarithms(fit.best))
-        dispersion = overdispersion(counts[first:], expected[first:], self.weekdays)
-        return search(fit.values, dispersion, tolerance=1e-6)
-
-    def smooth_start(self, beta: float) -> dict[str, float]:
-        """Return a start from a rough count fit, which has far fewer local minima than squares."""
-        start = dict.fromkeys(self.model.betas, beta)
-        fit = replace(self, free=()).by_counts(start, smoothing=2, rough=True)
-        return from_logarithms(fit.values)
-
-    def _exposed(self) -> tuple[float, float, float]:
-        if not self.model.under_way:
-            return FIRST_EXPOSED, FEWEST_EXPOSED, MOST_EXPOSED
-        disease = self.model.disease
-        steady = self.reports[:7].mean() / (disease["lambda1"] * (1 - disease["p_a"]))
-        return max(steady, 1), 0, self.model.population
-
-    def _freed(self) -> Unknowns:
-        return {name: (self.model.disease[name], *DISEASE[name][1:]) for name in self.free}
-
-
-def from_logarithms(values: Values) -> dict[str, Any]:
-    """Undo the logarithms of a count fit."""
-    return {name: x if name in DISEASE else np.exp(x) for name, x in values.items()}
-
-
-def deviance_residuals(y: NDArray, m: NDArray) -> NDArray:
-    """Return the signed root of the Poisson deviance, 2 (m − y + y ln(y / m)), of y cases for m."""
-    return np.sign(m - y) * np.sqrt(np.maximum(2 * special.kl_div(y, m), 0))
-
-
-def overdispersion(counts: NDArray, expected: NDArray, weekdays: bool) -> float:
-    """Return Pearson's χ² for each degree of freedom: how many times Poisson's the variance is."""
-    busy = expected > 0.5
-    chi_squared = ((counts - expected)[busy] ** 2 / expected[busy]).sum()
-    freedom = busy.sum() * 6 / 7 - 6 * weekdays  # less a β a week, and the weekdays' six factors
-    return max(chi_squared / max(freedom, 1), 1)
-
-
-def weekday_factors(reports: NDArray, cases: NDArray) -> NDArray:
-    """Return the factor that turns each day's `cases` into reports.
-
-    It is the weekday's reports over its cases, scaled so that the seven average 1.
-    """
-    weekday = np.arange(len(reports)) % 7
-    on_weekday = (weekday == np.arange(7)[:, None]).astype(float)  # (7, days)
-    reported = on_weekday @ np.maximum(reports, 0)
-    ratios = (reported[:, None] + 1) / (on_weekday @ cases + 1)  # the 1 keeps few cases near 1
-    return (ratios / ratios.mean(axis=0))[weekday]
+    betas = dict.fromkeys(model.betas, (FIRST_BETA, 0.0, HIGHEST_BETA))
+    unknowns = {"exposed": model.exposed(reports[:7].mean())} | betas | model.freed(free)
+    return least_squares(residuals, unknowns, near=start, tolerance=1e-5)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter
 from typing import Any
@@ -15,12 +15,11 @@ from epikit.arguments import did_you_mean, mapping, number, one_of
 from epikit.cases.table import prepare
 from epikit.core import seir
 from epikit.errors import DataError
+from epikit.fitting.stretches import Options, Stretch
 from epikit.models.standard import PROVINCE_SEIR
 from epikit.models.travel import Travel, assumed_travel, run_with_travel
 from epikit.papers.eksinchol import (
     FEWEST_DAYS,
-    Options,
-    Stretch,
     fit_region,
     fit_weekly_seir,
 )
@@ -184,8 +183,8 @@ def fit_regions(
     Parameters
     ----------
     new_cases : DataFrame
-        Cases a day, as dates by regions, such as `read_regions` returns. A region whose first
-        days are unknown is fitted from its first whole week.
+        Daily or weekly counts, as dates by regions, such as `read_regions` returns. A region whose
+        first days are unknown is fitted from its first whole week.
     populations : Series or mapping
         People, by region.
     executor : concurrent.futures.Executor, optional
@@ -236,6 +235,7 @@ def fit_regions(
         for region in people.index[people.isna()]
     }
     earlier = previous.results if previous else {}
+    checked = replace(checked, week_start=checked.first_weekday(dates))
     starts = checked.week_starts(dates)
     series = {region: _from_first_known_week(new, starts) for region, new in new_cases.items()}
     jobs = {

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.integrate import solve_ivp
 
 import epikit as ek
-from epikit.core import seir
+from epikit.core import seir, weekly_counts
 
 TABLE_II = {name: printed for name, (printed, _, _) in seir.DISEASE.items()}
 
@@ -45,10 +46,20 @@ def test_both_fits_give_back_known_betas(scipy_search):
     truth = {"exposed": 15.0, "beta_1": 0.6, "beta_2": 0.4, "beta_3": 0.08}
     model = seir.WeeklySeir(1e6, TABLE_II, np.array([0, 7, 14]), days=21)
     reports = model.daily_cases({name: np.array([x]) for name, x in truth.items()})[:, 0]
-    fit = seir.WeeklyFit(model, reports, scipy_search)
-    assert fit.by_squares({}).values == pytest.approx(truth, rel=1e-4)
-    by_counts = seir.from_logarithms(fit.by_counts({}, smoothing=0).values)
-    assert by_counts == pytest.approx(truth, rel=0.01)
+    by_squares = seir.fit_by_squares(model, reports, scipy_search, start={})
+    assert by_squares.values == pytest.approx(truth, rel=1e-4)
+    search = weekly_counts.CountFit(model, weekly_counts.Counts.daily(reports), scipy_search, False)
+    fit, scatter = search.fit({}, smoothing=0)
+    assert weekly_counts.from_logarithms(fit.values) == pytest.approx(truth, rel=0.01)
+    assert scatter == weekly_counts.POISSON
+
+
+def test_the_deviance_is_twice_scipys_log_likelihood_ratio():
+    y, m = np.array([0, 3, 40, 5000]), np.array([2.5, 3, 61, 4900])
+    poisson = stats.poisson.logpmf(y, y) - stats.poisson.logpmf(y, m)
+    noisy = stats.nbinom.logpmf(y, 5, 5 / (5 + y)) - stats.nbinom.logpmf(y, 5, 5 / (5 + m))
+    for alpha, ratio in (weekly_counts.POISSON.alpha, poisson), (1 / 5, noisy):
+        assert weekly_counts.deviance_residuals(y, m, alpha) ** 2 == pytest.approx(2 * ratio)
 
 
 def test_travellers_carry_their_regions_mix():

@@ -6,9 +6,12 @@ import pandas as pd
 import pytest
 
 import epikit as ek
+from benchmarks import coverage_weekly_seir
+from benchmarks.settings import SETTINGS
 
 paper = pytest.mark.download("thailand")
 TABLE_II = {"p_a": 0.41, "lambda1": 1.82, "lambda2": 1.26, "gamma": 0.13, "r_E2": 1.31, "r_Ia": 0.8}
+PAPERS = {"objective": "squares", "weekdays": False}
 TRUE_RT = np.array([2.5, 2.5, 2.5, 1.6, 1.0, 0.6, 0.6, 1.2])
 RATES = TABLE_II | {"beta": ek.Steps(TRUE_RT / 7.67495, days=np.arange(7, 56, 7))}
 
@@ -21,9 +24,7 @@ def thai(province=None):
 
 def by_chance(seed, first=15):
     start = {"S": 10**7, "E1": first}
-    return ek.PROVINCE_SEIR.simulate_cases(
-        start, RATES, 55, chance=True, step=0.2, seed=seed
-    ).fillna(0)
+    return ek.PROVINCE_SEIR.simulate_cases(start, RATES, 56, chance=True, seed=seed).iloc[1:]
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +52,7 @@ def test_next_generation_r0_is_equation_8(seed):
 @pytest.mark.parametrize("start", [0, 0.02, 0.15, 0.5, 1])
 def test_the_nation_from_several_starts(start):
     cases, people = thai()
-    result = ek.fit_weekly_seir(cases, population=people, start=start)
+    result = ek.fit_weekly_seir(cases, population=people, start=start, **PAPERS)
     rt = result.rt["estimate"]
     assert result.summary().loc["rmse", "estimate"] <= 12.72
     assert rt["2020-03-11"] == pytest.approx(3.2, abs=0.05)
@@ -62,7 +63,7 @@ def test_the_nation_from_several_starts(start):
 @paper
 @pytest.mark.parametrize(("province", "rmse"), [("Bangkok", 8.92), ("Phuket", 2.02)])
 def test_the_papers_two_provinces(province, rmse):
-    found = ek.fit_weekly_seir(thai(province)[0], population=1e6).summary()["estimate"]
+    found = ek.fit_weekly_seir(thai(province)[0], population=1e6, **PAPERS).summary()["estimate"]
     assert found["rmse"] == pytest.approx(rmse, abs=0.005)
 
 
@@ -70,7 +71,8 @@ def test_the_papers_two_provinces(province, rmse):
 def test_the_day_on_which_weeks_start_moves_the_peak():
     cases, people = thai()
     fits = [
-        ek.fit_weekly_seir(cases, population=people, week_start=d) for d in ("wednesday", "Sunday")
+        ek.fit_weekly_seir(cases, population=people, week_start=d, **PAPERS)
+        for d in ("wednesday", "Sunday")
     ]
     peaks = [fit.rt["estimate"].loc["2020-03"].max() for fit in fits]
     assert peaks == pytest.approx([3.2, 7.7], abs=0.05)
@@ -89,11 +91,55 @@ def test_all_provinces_and_the_claim_about_travel(objective):
 
 @pytest.mark.parametrize("first", [0, 14])
 def test_a_known_rt_comes_back_even_from_mid_epidemic(first):
-    path = ek.PROVINCE_SEIR.simulate({"S": 1e9, "E1": 10}, RATES, 55)
-    cases = ek.case_table({"new_cases": 1.26 * path["E2"]}, start="2020-03-01").iloc[first:]
-    rt = ek.fit_weekly_seir(cases, population=1e9).weeks["estimate"]
+    cases = ek.PROVINCE_SEIR.simulate_cases({"S": 1e12, "E1": 1e4}, RATES, 56).iloc[1 + first :]
+    rt = ek.fit_weekly_seir(cases, population=1e12).weeks["estimate"]
     # Mid-epidemic the starting mix of compartments is a guess, which takes two weeks to fade.
     assert rt.iloc[-4:].to_numpy() == pytest.approx(TRUE_RT[-4:], abs=0.02)
+
+
+def test_many_who_are_infected_at_once_are_no_epidemic_under_way():
+    cases = ek.PROVINCE_SEIR.simulate_cases({"S": 1e9, "E1": 1000}, RATES, 56)
+    weeks = ek.fit_weekly_seir(cases, population=1e9).weeks
+    assert weeks["estimate"].to_numpy() == pytest.approx(TRUE_RT, abs=0.02)
+
+
+def test_an_rt_of_twelve_comes_back():
+    rates = TABLE_II | {"beta": 12 / 7.67495}
+    cases = ek.PROVINCE_SEIR.simulate_cases({"S": 1e15, "E1": 5}, rates, 21)
+    assert ek.fit_weekly_seir(cases, population=1e15).params["rt"] == pytest.approx(12, rel=0.01)
+
+
+@pytest.mark.parametrize("setting", ["town", "country", "country, noisy", "country, weekly, noisy"])
+def test_the_intervals_cover(setting):
+    rng = np.random.default_rng(0)
+    weeks = pd.concat([coverage_weekly_seir.weeks(SETTINGS[setting], rng) for _ in range(10)])
+    assert weeks["truth"].between(weeks["low"], weeks["high"]).mean() > 0.87
+    assert ((weeks["high"] - weeks["low"]) / weeks["truth"]).median() < 0.9
+
+
+def test_weekly_reports_give_one_answer_as_they_are_spread_or_by_region():
+    weekly, _ = coverage_weekly_seir.outbreak(SETTINGS["country, weekly"], np.random.default_rng(1))
+    weekly = ek.case_table(weekly)
+    result = ek.fit_weekly_seir(weekly, population=1e7)
+    assert "assumed to be 30% off" in result.intervals and not result.warnings
+    spread = ek.fit_weekly_seir(ek.repair_cases(weekly), population=1e7)
+    for other in spread, fit_all(weekly[["new_cases"]])["new_cases"]:
+        assert np.allclose(other.rt.iloc[-56:], result.rt.iloc[-56:], rtol=0.02)
+    with pytest.raises(ek.DataError, match="one in most weeks"):
+        ek.fit_weekly_seir(ek.case_table(weekly[["confirmed"]].iloc[::21]), population=1e7)
+
+
+def test_a_forecast_covers_the_reports_that_follow():
+    held = []
+    for seed in range(10):
+        rates = TABLE_II | {"beta": 1.3 / 7.67495}
+        new = ek.PROVINCE_SEIR.simulate_cases({"S": 1e8, "E1": 500}, rates, 70)["new_cases"][15:]
+        new[:] = np.random.default_rng(seed).negative_binomial(20, 20 / (20 + new))
+        fit = ek.fit_weekly_seir(new[:-7].to_frame(), population=1e8)
+        low, _, high = fit.forecast(7).quantiles("new_cases").to_numpy().T
+        held += list(new[-7:].between(low, high))
+        assert (high < 5 * low).all()
+    assert np.mean(held) > 0.88
 
 
 def steady(rt, disease, first, days=35):
@@ -110,7 +156,7 @@ def test_a_start_in_mid_epidemic_is_allowed_for_or_doubted(rt):
     weeks = ek.fit_weekly_seir(cases, population=1e14, objective="counts").weeks
     assert ((weeks["low"] < rt) & (rt < weeks["high"])).all()
     with pytest.warns(ek.FitWarning, match="begin in mid-epidemic"):
-        ek.fit_weekly_seir(cases, population=1e14)
+        ek.fit_weekly_seir(cases, population=1e14, **PAPERS)
 
 
 def test_reporting_that_begins_late_is_doubted():
@@ -125,18 +171,21 @@ def test_a_quick_disease_is_not_capped_by_counts_and_squares_says_that_it_is():
     weeks = ek.fit_weekly_seir(cases, population=1e14, disease=quick, objective="counts").weeks
     assert weeks["estimate"].to_numpy() == pytest.approx(4, rel=0.01)
     with pytest.warns(ek.FitWarning, match="bound of 1 in 2 week"):
-        ek.fit_weekly_seir(cases, population=1e14, disease=quick)
+        ek.fit_weekly_seir(cases, population=1e14, disease=quick, **PAPERS)
 
 
-def test_forecasts_and_scenarios_give_every_compartment_of_a_known_truth():
-    rates = TABLE_II | {"beta": 2 / 7.67495}
-    truth = ek.PROVINCE_SEIR.simulate({"S": 1e6 - 3, "E1": 3}, rates, 69)
-    cases = ek.case_table({"new_cases": 1.26 * truth["E2"].iloc[:56]}, start="2020-03-01")
-    regions = ek.fit_regions(cases[["new_cases"]], populations={"new_cases": 1e6}, progress=False)
+@pytest.mark.parametrize("options", [PAPERS, {}])
+def test_forecasts_and_scenarios_give_every_compartment_of_a_known_truth(options):
+    start, rates = {"S": 1e6 - 3, "E1": 3}, TABLE_II | {"beta": 2 / 7.67495}
+    truth = ek.PROVINCE_SEIR.simulate(start, rates, 69)
+    cases = ek.PROVINCE_SEIR.simulate_cases(start, rates, 55, start="2020-02-29")[["new_cases"]]
+    if options:
+        cases = ek.case_table({"new_cases": 1.26 * truth["E2"].iloc[:56]}, start="2020-03-01")
+    regions = ek.fit_regions(cases[["new_cases"]], populations={"new_cases": 1e6}, **options)
     scenario, forecast = regions.scenario(2, days=14), regions["new_cases"].forecast(14)
     for name, people in truth.iloc[56:].items():
         assert np.allclose(scenario.compartments[name]["new_cases"], people, rtol=0.01)
-        assert np.allclose(forecast.quantiles(name)[0.5], people, rtol=0.01)
+        assert np.allclose(forecast.quantiles(name)[0.5], people, rtol=0.02)
     assert "before 1 March 2020" in scenario.assumptions
     assert "before 1 March 2020" in forecast.leaves_out
 
@@ -153,6 +202,15 @@ def test_counts_recover_a_known_rt_better_than_squares():
 def test_freed_parameters_that_one_curve_cannot_fix_are_reported():
     with pytest.warns(ek.FitWarning, match="Not identified.*p_a"):
         ek.fit_weekly_seir(by_chance(0), population=1e7, free=["p_a", "r_Ia"])
+
+
+def test_a_freed_parameter_of_a_long_series_comes_back():
+    rt = np.resize([1.6, 0.6, 0.8, 1.3, 0.7], 60)
+    rates = TABLE_II | {"beta": ek.Steps(rt / 7.67495, days=np.arange(7, 420, 7))}
+    cases = ek.PROVINCE_SEIR.simulate_cases({"S": 1e12, "E1": 1e6}, rates, 420).iloc[22:]
+    result = ek.fit_weekly_seir(cases, population=1e12, disease={"gamma": 0.2}, free=["gamma"])
+    assert result.params["gamma"] == pytest.approx(0.13, rel=0.05)
+    assert result.weeks["estimate"].iloc[3:].to_numpy() == pytest.approx(rt[6:], abs=0.04)
 
 
 def test_thin_and_broken_regions_are_reported(new):
@@ -212,6 +270,8 @@ def test_a_long_series_is_stitched_without_seams(objective):
     rates = TABLE_II | {"beta": ek.Steps(rt / 7.67495, days=np.arange(7, 490, 7))}
     path = ek.PROVINCE_SEIR.simulate({"S": 1e9, "E1": 5000}, rates, 489)
     cases = ek.case_table({"new_cases": 1.26 * path["E2"]}, start="2020-03-01")
+    if objective == "counts":
+        cases = ek.PROVINCE_SEIR.simulate_cases({"S": 1e9, "E1": 5000}, rates, 490).iloc[1:]
     earlier = ek.fit_weekly_seir(cases.iloc[:-9], population=1e9, objective=objective)
     for previous in None, earlier:
         result = ek.fit_weekly_seir(cases, population=1e9, objective=objective, previous=previous)
@@ -229,17 +289,16 @@ def test_a_region_without_a_population_fails_alone(new):
 
 @pytest.mark.parametrize("objective", ["counts", "squares"])
 @pytest.mark.filterwarnings("ignore:.*begin in mid-epidemic")
-def test_a_weekend_dip_is_doubted_or_allowed_for(objective):
+def test_a_weekend_dip_is_allowed_for_on_any_weekday(objective):
     cases = steady(1.3, TABLE_II, first=35, days=42)[["new_cases"]]
     cases["new_cases"] *= np.tile([2, 1.2, 1.2, 1.2, 1.1, 0.3, 0], 6)
     options = {"population": 1e14, "objective": objective}
-    with pytest.warns(ek.FitWarning, match="last Rt may be too low"):
-        plain = ek.fit_weekly_seir(cases, **options)
-    assert plain.weeks["estimate"].iloc[-1] < 1.1
-    allowed = ek.fit_weekly_seir(cases, **options, weekdays=True)
-    assert allowed.weeks["estimate"].iloc[-1] == pytest.approx(1.3, abs=0.03)
-    with pytest.warns(ek.FitWarning, match="takes 21 days"):
-        ek.fit_weekly_seir(cases.iloc[-14:], **options, weekdays=True)
+    assert ek.fit_weekly_seir(cases, **options, weekdays=False).params["rt"] < 1.25
+    for days in range(36, 43):
+        allowed = ek.fit_weekly_seir(cases.iloc[:days], **options)
+        assert allowed.params["rt"] == pytest.approx(1.3, abs=0.03)
+    with pytest.warns(ek.FitWarning, match="takes 14 days"):
+        ek.fit_weekly_seir(cases.iloc[-13:], **options)
 
 
 def test_a_region_that_begins_late_is_fitted_from_its_first_whole_week():
