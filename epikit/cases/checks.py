@@ -9,8 +9,26 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from epikit.cases.days import day
-from epikit.cases.periods import ESTIMATED, IRREGULAR, Basis, Periods, find_periods, stretches
-from epikit.cases.table import CUMULATIVE, derive, each_region, is_of_regions, with_attrs
+from epikit.cases.periods import (
+    COLUMNS,
+    ESTIMATED,
+    IRREGULAR,
+    NO_REPORTS,
+    Basis,
+    Periods,
+    find_periods,
+    is_count,
+    is_level,
+    stretches,
+)
+from epikit.cases.table import (
+    CUMULATIVE,
+    derive,
+    each_region,
+    further_columns,
+    is_of_regions,
+    prepare,
+)
 
 Columns = Mapping[str, NDArray]
 
@@ -34,6 +52,7 @@ _EFFECTS = {
     "mismatch": "Results depend on which column is used. See ek.repair_cases.",
     "falls away": "Unless the fall is real, use ek.nowcast for late reports, or end the table "
     "before a holiday.",
+    "no reports": "They were left out.",
     "fractions": "Intervals are then wrong. Give the counts as they were reported.",
 }
 _ESTIMATES = {
@@ -50,6 +69,7 @@ _HIGHEST_RATE = 20
 
 _FALL_DAYS = (1, 2, 4, 7)  # the lengths of the table's end that are tested
 _FALL_TO, _FALL_SDS = 0.65, 2.5  # of the expected cases, and in standard deviations
+_STILL_RISING = 1.5  # times the same days a week before: slower growth, and no fall
 _FALL_HISTORY = 98  # days
 
 
@@ -69,7 +89,8 @@ def check_cases(cases: pd.DataFrame) -> pd.DataFrame:
 
     It looks for missing days, totals revised downwards, recoveries that are frozen, reset or
     hardly counted, reports that are not daily, backlogs, columns that contradict each other,
-    moving averages or rates in the place of counts, and last days that fall away.
+    moving averages or rates in the place of counts, and last days that fall away. Further
+    series get the same checks, and one for values such as -999 that stand for no report.
 
     Parameters
     ----------
@@ -91,10 +112,9 @@ def check_cases(cases: pd.DataFrame) -> pd.DataFrame:
     if is_of_regions(cases):
         each = [check_cases(one).assign(column=name) for name, one in each_region(cases).items()]
         return pd.concat(each).sort_values("date", kind="stable", ignore_index=True)
-    table = with_attrs(cases)
-    faults = sorted(
-        find_faults(as_arrays(table), find_periods(table)), key=lambda fault: fault.start
-    )
+    further = further_columns(cases)
+    table = prepare(cases, [], min_days=1, further=further)
+    faults = sorted(_faults_in(table, list(table)), key=lambda fault: fault.start)
     return pd.DataFrame(
         {
             "date": table.index[[fault.start for fault in faults]],
@@ -118,13 +138,15 @@ def data_warnings(
     """
     if not uses:
         return []
-    relevant, periods = set(uses), periods or find_periods(cases)
+    relevant = set(uses)
     if "active" in uses:
         relevant |= set(CUMULATIVE)
     if "new_cases" in uses:
         relevant.add("confirmed")
+    if relevant & set(COLUMNS):
+        periods = periods or find_periods(cases)
     kinds: dict[str, list[Fault]] = {}
-    for fault in find_faults(as_arrays(cases), periods):
+    for fault in _faults_in(cases, uses, periods):
         is_recent = last_days is None or fault.stop > len(cases) - last_days
         has_effect = fault.kind in _EFFECTS and fault.kind not in handles
         if fault.column in relevant and has_effect and fault.matters and is_recent:
@@ -132,7 +154,8 @@ def data_warnings(
     whose = f" for {cases.attrs['name']}" if "name" in cases.attrs else ""
     sentences = [
         f"{IN_DATA}{whose}, {first.column!r} on {day(cases.index[first.start])}: {first.problem}"
-        f"{f' (and {len(others)} more)' if others else ''}. {_EFFECTS[kind]}"
+        f"{f' (and {len(others)} more)' if others else ''}. "
+        f"{_EFFECTS[kind] if first.column in COLUMNS else _EFFECTS[kind].partition(' See ')[0]}"
         for kind, (first, *others) in kinds.items()
     ]
     recent = [str(date.date()) for date in cases.index[-_LATEST_DAYS:]]
@@ -142,12 +165,35 @@ def data_warnings(
         for name, first, last, *_ in spans
         if name == "recovered" and first <= recent[-1] and recent[0] <= last
     }
-    is_long = (periods.basis == Basis.SPREAD) & (periods.days > 3)  # more than a weekend
-    if "spread" not in handles and (periods.last[is_long] >= len(cases) - _LATEST_DAYS).any():
-        estimated.add("confirmed")
+    if periods and "spread" not in handles:
+        is_long = (periods.basis == Basis.SPREAD) & (periods.days > 3)  # more than a weekend
+        if (periods.last[is_long] >= len(cases) - _LATEST_DAYS).any():
+            estimated.add("confirmed")
     return sentences + [
         f"{IN_DATA}{whose}, {_ESTIMATES[name]}" for name in sorted(estimated & relevant)
     ]
+
+
+def _faults_in(
+    cases: pd.DataFrame, names: Sequence[str], periods: Periods | None = None
+) -> Iterator[Fault]:
+    """Yield the faults of the standard columns, if any is named, and of each further series."""
+    columns = as_arrays(cases)
+    if not set(names).isdisjoint(COLUMNS):
+        standard = {name: values for name, values in columns.items() if name in COLUMNS}
+        yield from find_faults(standard, periods or find_periods(cases))
+    for name in [name for name in names if name in columns and name not in COLUMNS]:
+        # It is checked as the standard column of its own kind would be.
+        like = "new_cases" if is_count(name) else "active" if is_level(name) else "confirmed"
+        own = {like: columns[name]}
+        derive(own)
+        own = {column: own[column] for column in COLUMNS if column in own}
+        faults = find_faults(own, find_periods(cases, name)) if cases[name].count() else ()
+        yield from (fault._replace(column=name) for fault in faults)
+    for name, first, count in cases.attrs.get(NO_REPORTS, []):
+        row = min(cases.index.searchsorted(first), len(cases) - 1)
+        problem = f"{count} value(s) are negative, or zeros that stand for no report"
+        yield Fault("no reports", name, row, len(cases), problem)
 
 
 def as_arrays(cases: pd.DataFrame) -> dict[str, NDArray]:
@@ -336,7 +382,7 @@ def falls_away(columns: Columns, periods: Periods) -> Iterator[Fault]:
         earlier = np.maximum(weeks_before, weeks_before % 7)
         residuals = ratio[7:] - np.sort(ratio[earlier])[:, 1]  # the median of the three
         share = np.exp(residuals[-1])
-        if not share < _FALL_TO:
+        if not share < _FALL_TO or new[-days:].sum() > new[-days - 7 : -7].sum() * _STILL_RISING:
             continue
 
         past = np.abs(residuals[: -days - 3])

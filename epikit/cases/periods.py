@@ -24,8 +24,11 @@ COLUMNS = (*CUMULATIVE, "active", "new_cases")  # the standard ones; any other i
 # In attrs, what repairs have estimated: the column (or region), the first and last day, and the
 # days that each report there covered: a number, or text such as "3 1 1 1 1 3" if they differ.
 ESTIMATED = "estimated"
+# In attrs, the values of further series that were no reports: the column, the first day, how many.
+NO_REPORTS = "no reports"
 IRREGULAR = "at irregular intervals"
 
+_CODES = (-9, -99, -999, -9999)  # that files use for "not known"
 _SPORADIC_CASES = 3  # in a usual report
 _HABIT = 4  # late reports after equal waits
 _NEARBY = 7  # reports on each side, by which a zero is judged
@@ -176,6 +179,26 @@ def find_periods(table: pd.DataFrame, column: str | None = None) -> Periods:
             is_empty = _is_empty(periods)
         periods = _across_unlikely_zeros(periods, is_empty)
     return _open_first(periods, total, table.index) if periods.days.max() > 1 else periods
+
+
+def non_reports(table: pd.DataFrame, column: str) -> NDArray:
+    """Flag the values of a further series that stand for no report, as -999 and some zeros do.
+
+    A level's zeros are judged as those of cases are. A count's are left to `find_periods`, since
+    the next report holds their days. So are its small negative values, which are revisions.
+    """
+    values = table[column].to_numpy()
+    if is_count(column):
+        return (values < 0) & ((values < -np.nanmax(values, initial=0)) | np.isin(values, _CODES))
+    if is_running_total(column):
+        return (values < 0) | ((values == 0) & (np.fmax.accumulate(values) > 0))
+    flags = values < 0
+    if (values == 0).any():
+        counts = pd.DataFrame({"new_people": np.where(flags, np.nan, values)}, table.index)
+        is_silent = values == 0
+        is_silent[find_periods(counts).last] = False
+        flags |= is_silent
+    return flags
 
 
 def inferences(table: pd.DataFrame) -> list[str]:

@@ -14,8 +14,10 @@ from epikit.cases.periods import (
     COLUMNS,
     CUMULATIVE,
     ESTIMATED,
+    NO_REPORTS,
     among_blanks,
     is_count,
+    non_reports,
     rises,
     summed,
 )
@@ -143,7 +145,7 @@ def prepare(
     """Return a full case table whose `needs` columns are complete, or say what is wrong.
 
     Where new cases are needed and the first day's are unknown, that day is left out. Of the
-    further series, it keeps those that are named.
+    further series, it keeps those that are named, with NaN for each value that is no report.
     """
     dates, columns = _daily_columns(cases, further)
     require_columns(columns, needs)
@@ -164,6 +166,16 @@ def prepare(
         )
     table = pd.DataFrame(columns, index=dates)
     table.attrs = kept_attrs(cases)
+    return without_non_reports(table)
+
+
+def without_non_reports(table: pd.DataFrame) -> pd.DataFrame:
+    """Blank the values of further series that are no reports, and note them for the warnings."""
+    for name in [name for name in table if name not in COLUMNS]:
+        if (flags := non_reports(table, name)).any():
+            table = table.assign(**{name: table[name].mask(flags)})
+            found = (name, str(table.index[flags.argmax()].date()), int(flags.sum()))
+            table.attrs[NO_REPORTS] = [*table.attrs.get(NO_REPORTS, []), found]
     return table
 
 
@@ -180,7 +192,7 @@ def require_columns(columns: Collection[str], needs: Sequence[str]) -> None:
 
 def kept_attrs(cases: pd.DataFrame) -> dict[str, Any]:
     """Return the attrs that warnings draw on, for a table made from this one."""
-    return {key: cases.attrs[key] for key in ("name", ESTIMATED) if key in cases.attrs}
+    return {key: cases.attrs[key] for key in ("name", ESTIMATED, NO_REPORTS) if key in cases.attrs}
 
 
 def with_attrs(cases: pd.DataFrame) -> pd.DataFrame:

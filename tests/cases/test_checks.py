@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 
 import epikit as ek
+from epikit.cases.checks import data_warnings
+from epikit.cases.table import prepare
 
 RATES = {"beta": 0.13, "gamma": 0.09, "mu": 0.01}
 CLEAN = ek.SIRD.simulate_cases({"S": 10**7, "I": 2000}, RATES, 119, chance=True, step=1)
@@ -123,3 +125,49 @@ def test_counts_smooth_curves_and_repairs_are_not_taken_for_averages():
     curves = [ek.SIRD.simulate_cases({"S": 10**k, "I": 10}, RATES, 400) for k in range(2, 8)]
     ramp = ek.case_table({"new_cases": 100 + DAY * 80 / 3}, start="2020-03-01")
     assert not any(map(warns_of_an_average, [CLEAN, ramp, ek.repair_cases(weekly), *curves]))
+
+
+def ward():
+    rng, wave = np.random.default_rng(0), 0.3 + np.exp(-(((np.arange(70) - 35) / 15) ** 2))
+    sizes = {"new_cases": 300, "new_admissions": 60, "beds": 200}
+    table = ek.case_table({n: rng.poisson(s * wave) for n, s in sizes.items()}, start="2021-03-01")
+    table["deaths_old"] = np.cumsum(rng.poisson(5 * wave)).astype(float)
+    return table
+
+
+def test_clean_further_series_have_no_fault():
+    assert ek.check_cases(ward()).empty
+
+
+@pytest.mark.parametrize(
+    ("column", "value"),
+    [("beds", 0), ("beds", -999), ("new_admissions", -999), ("deaths_old", 0), ("deaths_old", -1)],
+)
+def test_what_stands_for_no_report_is_listed_and_never_reaches_a_fit(column, value):
+    cases = ward()
+    weekend = cases.index.day_of_week >= 5
+    cases.loc[weekend, column] = value
+    assert set(ek.check_cases(cases)["column"]) == {column}
+    table = prepare(cases, [], min_days=1, further=[column])
+    assert table[column].isna().tolist() == weekend.tolist()
+    assert f"{column!r} on 6 March 2021: 20 value(s)" in " ".join(data_warnings(table, [column]))
+    assert (cases.loc[weekend, column] == value).all()
+
+
+def test_a_ward_that_empties_has_true_zeros():
+    beds = [0, 0, 1, 3, 9, 20, 31, 24, 12, 6, 3, 1, 0, 1, 0, 0, 0]
+    cases = ek.case_table({"new_cases": beds, "beds": beds}, start="2021-03-01")
+    assert prepare(cases, [], min_days=1, further=["beds"])["beds"].tolist() == beds
+
+
+def test_a_backlog_and_a_revision_of_further_series():
+    cases = ward()
+    cases.loc["2021-04-01", "new_admissions"] = 900
+    cases.loc["2021-04-10":, "deaths_old"] -= 50
+    found = ek.check_cases(cases).set_index("column")["problem"]
+    assert "backlog" in found["new_admissions"] and "revised" in found["deaths_old"]
+
+
+def test_growth_that_slows_does_not_fall_away():
+    new = [1, 0, 0, 0, 0, 0, 0, 0, 1, 6, 4, 2, 4, 2, 4, 2, 3, 1, 3, 8, 9, 20]
+    assert ek.check_cases(ek.case_table({"new_cases": new}, start="2020-01-01")).empty
