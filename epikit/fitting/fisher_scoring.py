@@ -94,11 +94,15 @@ class Likelihood:
         mean, variance = self.predict(self.values(u))
         return np.maximum(mean, 0) + _LEAST_MEAN, np.maximum(variance, 0) + _LEAST_MEAN
 
-    def log(self, u: NDArray) -> NDArray:
-        """Return the log-likelihood of each run; minus infinity where the model overflows."""
+    def terms(self, u: NDArray) -> NDArray:
+        """Return each count's log-probability in each run; minus infinity where that overflows."""
         with np.errstate(all="ignore"):
-            logs = log_probability(self.counts[:, None], *self.moments(u)).sum(axis=0)
+            logs = log_probability(self.counts[:, None], *self.moments(u))
         return np.where(np.isfinite(logs), logs, -np.inf)
+
+    def log(self, u: NDArray) -> NDArray:
+        """Return the log-likelihood of each run."""
+        return self.terms(u).sum(axis=0)
 
     def nudged(self, u: NDArray) -> tuple[NDArray, NDArray]:
         """Return u and a neighbour along each axis, as runs; and the size of each nudge."""
@@ -203,7 +207,7 @@ class Profile:
     ) -> None:
         self._likelihood, self._peak, self._measure = likelihood, peak, measure
         self.best = peak  # the likeliest point met, which may lie near another optimum
-        self.edges: list[Point] = []  # the points at which `end` stopped
+        self.edges: list[NDArray] = []  # u where `end` stopped
         self._known: dict[bytes, tuple[float, NDArray]] = {}
         self.centre, gradient = self._measured(peak.u)
         with np.errstate(invalid="ignore"):
@@ -234,6 +238,7 @@ class Profile:
             elif gone > _FAR:
                 return side * np.inf
             elif is_stuck and gone < inside[0] + 1e-3 * target:
+                self.edges.append(point.u)
                 return reached
             else:
                 inside, in_a_row = (gone, root), in_a_row + 1
@@ -243,7 +248,7 @@ class Profile:
             crossing = near + (far - near) * (wanted - low) / max(high - low, 1e-9)
             distance = min(crossing, 2.5 * distance)
             if abs(root - wanted) < 0.05:
-                self.edges.append(point)
+                self.edges.append(point.u)
                 break
             if outside and in_a_row >= 2:
                 distance, outside = outside[0], None
@@ -269,9 +274,8 @@ class Profile:
                 elif not beyond:
                     lowest = point
             if beyond:
-                yield fisher_scoring(self._likelihood, max(beyond, key=BY_LIKELIHOOD), within=0.03)[
-                    0
-                ]
+                highest = max(beyond, key=BY_LIKELIHOOD)
+                yield fisher_scoring(self._likelihood, highest, within=0.03)[0]
 
     def _hold(self, value: float, start: Point) -> tuple[Point, float]:
         """Return the best point with the quantity near `value`, and the quantity there."""

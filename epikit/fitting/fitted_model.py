@@ -14,11 +14,13 @@ from epikit.cases.periods import is_level, is_running_total
 from epikit.fitting.forward import ForwardModel, residuals_of
 from epikit.fitting.least_squares import Estimate, Values, interval, least_squares, moved
 from epikit.fitting.maximum_likelihood import R0
-from epikit.fitting.noise_models import Chance, noise_in
+from epikit.fitting.noise_models import Chance
 from epikit.models.simulation import Runs
 from epikit.results.diagnostics import Curves
 from epikit.results.observed import Observed
 from epikit.results.result import BAND
+
+_KNOWN = 0.005  # the share within which a number counts as known
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ class FittedModel:
         >>> import epikit as ek
         >>> school = ek.datasets.boarding_school()
         >>> result = ek.fit_model(ek.SIR, school, initial={"S": 760, "I": 3},
-        ...                       guess={"beta": 1, "gamma": 0.5}, objective="chance")
+        ...                       guess={"beta": 1, "gamma": 0.5})
         >>> list(result.profile("beta"))
         ['log_likelihood', 'gamma']
         """
@@ -152,8 +154,14 @@ class LikeliestModel(FittedModel):
     def expect(self, reports: Observed, moves: NDArray) -> NDArray:
         """Return the mean of each report, as (reports, runs), with the parameters so moved."""
         columns = [own.column for own in self.observed for _ in own.rows]
-        means = self.fit.noise_model.predict(self._moved(moves))[0]
-        return means[np.equal(columns, reports.column)]
+        key = moves.shape, moves.tobytes()  # one run of the filter serves every column
+        if key not in self._means:
+            self._means[key] = self.fit.noise_model.predict(self._moved(moves))[0]
+        return self._means[key][np.equal(columns, reports.column)]
+
+    @cached_property
+    def _means(self) -> dict[tuple, NDArray]:
+        return {}
 
     def _moved(self, moves: NDArray) -> Values:
         noises = {name: np.repeat(x, moves.shape[1]) for name, x in self.fit.best.items()}
@@ -168,11 +176,30 @@ class LikeliestModel(FittedModel):
         """Return what the model takes to have happened on the days of the table."""
         return self.fit.noise_model.states(values)
 
+    def rt(self) -> pd.DataFrame:
+        """Return the reproduction number of each day, with intervals that agree with the summary.
+
+        Draws seldom reach the far ends of a profile, so those ends count too. And while Rt is a
+        known multiple of R0, as it is on day 0, it has the interval of R0.
+        """
+        draws, edges = self.fit.draws(), self.fit.edges
+        drawn, at_edges = (self.forward.rt(self.past(runs), runs) for runs in (draws, edges))
+        band = self.band(drawn)
+        band["low"] = np.fmin(band["low"], np.fmin.reduce(at_edges, axis=1))
+        band["high"] = np.maximum(band["high"], at_edges.max(axis=1))
+        if r0 := self.fit.estimates().get(R0):
+            with np.errstate(all="ignore"):
+                multiple = drawn / self.forward.r0(draws, 0)
+            spread = np.fmax.reduce(multiple, axis=1) - np.fmin.reduce(multiple, axis=1)
+            is_known = spread < _KNOWN * multiple[:, 0]
+            band[is_known] = np.outer(multiple[is_known, 0], r0)
+        return band
+
     def estimates(self) -> dict[str, Estimate]:
         """Return each parameter, R0 on day 0, each column's noise, and how well the model fits."""
         rows = {"r0" if name == R0 else name: row for name, row in self.fit.estimates().items()}
         for reports in self.observed:
-            noise = np.sqrt(self.fit.best[noise_in(reports.column)].item())
+            noise = np.sqrt(self.fit.noise_model.noise(self.fit.best, reports.column).item())
             rows.setdefault(f"noise_{reports.column}", Estimate(noise))
         peak = self.fit.peak.log_likelihood
         return rows | {"log_likelihood": Estimate(peak), "aic": Estimate(self.fit.aic)}

@@ -21,7 +21,7 @@ from epikit.results.observed import Observed
 
 _LOOSE, _LOOSE_SEED, _FIXED = 0.5, 2.0, 0.4  # standard errors, as shares of the estimate
 _FINEST = 0.01  # of a column's largest report: no conclusion should rest on less
-_MOST_NAMED, _MOST_TERMS = 2, 3  # combinations in a warning, and terms in each
+_MOST_NAMED = 2  # combinations in a warning
 _SEED = "the seed"  # a factor on the infected people of day 0 who were given, and not guessed
 
 
@@ -39,39 +39,36 @@ def unidentified(
     day 0, the order of magnitude is all that is expected.
     """
     parameters, seeds, names = unknowns.parameters, unknowns.seeds, list(unknowns.parameters)
+    dates = forward.model.network.dates
     x = np.array([estimates[name].estimate for name in names])
     scale = scales(parameters, x)
     sizes = np.where(x > 1e-5 * scale, x, scale)  # an estimate of zero has no size of its own
     for i, (name, (_, low, high)) in enumerate(parameters.items()):
-        if low < 0 or name in forward.model.network.dates:  # nor has one near an arbitrary zero
+        if low < 0 or name in dates:  # nor has one near an arbitrary zero
             sizes[i] = (high - low) / 4
     tolerated = sizes * np.where(np.isin(names, list(seeds)), _LOOSE_SEED, _LOOSE)
     widths = np.minimum(10 * scale, [high - low for _, low, high in parameters.values()])
     loose = are_loose(parameters, estimates, tolerated)
 
     # Is the curve's shape enough, with the starting counts as given and without them?
-    guessed = {seed.compartment for some in seeds.values() for seed in some}
-    given = set(infected_compartments(forward.model.network)) - guessed
+    given = set(infected_compartments(forward.model.network)) - unknowns.seeded
     by_curve = _curve_information(forward, observed, given, names, x, 1e-5 * sizes)
     loose |= np.diag(_covariance(by_curve[:-1, :-1], widths)) > tolerated**2
     unless = "" if loose.any() else ", unless the starting counts are exact"
-    free_start = _covariance(by_curve, np.append(widths, 1 if guessed else 10))[:-1, :-1]
+    free_start = _covariance(by_curve, np.append(widths, 1 if seeds else 10))[:-1, :-1]
     loose |= np.diag(free_start) > tolerated**2
     if not loose.any():
         return []
 
     found = _covariance(information, widths) + free_start
-    is_rate = np.array(
-        [name not in seeds and name not in unknowns.shares.values() for name in names]
-    )
-    units = np.where(is_rate, "rate", np.where(np.isin(names, list(seeds)), "people", "share"))
-    units[np.isin(names, list(forward.model.network.dates))] = "day"
+    units = np.full(len(names), "a rate")
+    for unit, own in ("people", seeds), ("share", unknowns.shares.values()), ("day", dates):
+        units[[name in own for name in names]] = unit
+    fixed = ""
     if pairs := dict(islice(_pairs(names, units, x, found, loose), _MOST_NAMED)):
         listed = f"{' and '.join(pairs.values())} {'are' if len(pairs) > 1 else 'is'}"
         tells_all = all(any(i in pair for pair in pairs) for i in np.flatnonzero(loose))
         fixed = f" Only {listed} identified." if tells_all else f" But {listed} known much better."
-    else:
-        fixed = _mixture(names, found, np.flatnonzero(loose & is_rate), np.flatnonzero(is_rate))
     return not_identified(np.array(names)[loose].tolist(), f"{unless}.{fixed}")
 
 
@@ -133,23 +130,3 @@ def _pairs(
         if found:
             _, sign, value = min(found)
             yield (i, j), f"{names[i]} {sign} {names[j]} (about {value:.3g})"
-
-
-def _mixture(names: list[str], covariance: NDArray, loose: NDArray, rates: NDArray) -> str:
-    """Name a weighted sum of loose rates that is much surer than they are, if there is one."""
-    errors = np.sqrt(np.diag(covariance))
-    correlation = covariance / np.outer(errors, errors)
-    if len(loose) == 1:  # take the rate that moves most with it
-        loose = np.sort(rates[np.argsort(-np.abs(correlation[loose[0], rates]))[:2]])
-    if len(loose) < 2:
-        return ""
-    variances, directions = np.linalg.eigh(correlation[np.ix_(loose, loose)])
-    matters = np.abs(directions[:, 0]) > 0.1
-    if variances[0] > 0.1 or matters.sum() > _MOST_TERMS:
-        return ""
-    (first, *others), weights = loose[matters], (directions[:, 0] / errors[loose])[matters]
-    terms = "".join(
-        f" {'+' if weight > 0 else '-'} {abs(weight):.2g} * {names[other]}"
-        for other, weight in zip(others, weights[1:] / weights[0], strict=True)
-    )
-    return f" Near these estimates, {names[first]}{terms} is known much better."

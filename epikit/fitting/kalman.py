@@ -32,6 +32,7 @@ class MeasurementModel(NamedTuple):
     reads: NDArray  # (columns, states): H, the states that each column adds up
     counts: NDArray  # (days + 1, columns): the reports, and NaN where there is none
     restarts: NDArray  # (days + 1, states): True where a tally goes back to zero that night
+    are_exact: bool  # whether the reports' noise is real events, which the state must then follow
 
 
 class FilterOutput(NamedTuple):
@@ -194,7 +195,7 @@ def run_filter(
     and one node if constant. A report counts each person with the probability `reporting`, and is
     then off by a factor whose variance is `noise`. Both are (columns, runs).
     """
-    effects, reads, counts, restarts = measurement
+    effects, reads, counts, restarts, are_exact = measurement
     size = effects.shape[1]
     z, trial, mean, dz = np.zeros((4, size + 1, size))
     x, change, before, PHt = z[size], np.zeros(size), np.zeros(size), np.zeros(size)
@@ -246,12 +247,13 @@ def run_filter(
                 hx = max(dot(H, x), 0.0)
                 hph = max(dot(H, PHt), 0.0)  # the integration may leave a variance just below zero
                 # Binomial thinning, and the noise beyond it, for the report divided by its share.
-                r = hx * (1 - share) / share + noise[column, run] * (hx**2 + hph)
+                thinning, beyond = hx * (1 - share) / share, noise[column, run] * (hx**2 + hph)
                 output.means[day, column, run] = share * hx
-                output.variances[day, column, run] = share**2 * (hph + r)
+                output.variances[day, column, run] = share**2 * (hph + thinning + beyond)
+                R = thinning + (0.0 if are_exact else beyond) + 1e-6 * hx + _TINY
                 copy(x, out=before)
                 innovation = counts[day, column] / share - dot(H, x)
-                _update(z, PHt, innovation, hph + r + 1e-6 * hx + _TINY)
+                _update(z, PHt, innovation, hph + R)
                 _keep_counts(z, before, change)
             for i in range(size):
                 output.filtered[day, i, run] = x[i]

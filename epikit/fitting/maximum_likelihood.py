@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import interpolate, special
 
@@ -21,17 +22,20 @@ from epikit.fitting.fisher_scoring import (
     local_optima,
 )
 from epikit.fitting.least_squares import DRAWS, LEVEL, Estimate, Parameter, Values
-from epikit.fitting.noise_models import Counts, noise_in
+from epikit.fitting.noise_models import Counts
 
 R0 = "R0 on day 0"  # no parameter can have this name
 
 _FIRST_NOISE, _MOST_NOISE = 0.03, 25.0  # variances of a factor whose mean is 1
+_NOISES = np.geomspace(1e-5, 3, 14)  # among which a group chooses its own
 _PROFILE_POINTS, _RIDGE_POINTS = 10, 6  # on each side, for a table and for drawing
 _TRIED = 24  # draws
 _TIE, _NEARLY_AS_LIKELY = 0.1, 4.0  # in log-likelihood
 _LOOSE = np.log(1.5)  # an interval that spans this factor may hide another optimum
 _EFFECTIVE_DRAWS = 60
 _SAME_CHANGE = 2.0  # days
+_ANY_DAY = 6.0  # in log-likelihood: what the best of all days gains by chance, once in about 100
+_OWN_NOISE = 3.0  # in log-likelihood: what a group must gain by a noise of its own
 
 
 class _Optimum(NamedTuple):
@@ -39,6 +43,7 @@ class _Optimum(NamedTuple):
 
     peak: Point
     ends: dict[str, NDArray]
+    edges: list[NDArray]  # u at those ends
 
 
 class LikelihoodFit:
@@ -52,7 +57,7 @@ class LikelihoodFit:
     def __init__(
         self, noise_model: Counts, parameters: Mapping[str, Parameter], seed: int | None
     ) -> None:
-        network = noise_model.forward.model.network
+        self._network = network = noise_model.forward.model.network
         rates = {*network.parameters, *(network.pattern or network).parameters}
         self.noise_model, self.parameters = noise_model, parameters
         self.likelihood = _likelihood_of(noise_model, parameters)
@@ -60,39 +65,61 @@ class LikelihoodFit:
         self._quantities = [*parameters, R0] if network.susceptible else list(parameters)
         self._draws: dict[int, Values] = {}
 
-        # Profiles may come upon likelier points than the search did. Then start again from there.
         met = local_optima(self.likelihood, random_generator(seed))
-        dated = search_dates(network, self.likelihood.parameters, self._maximise_within)
-        met = [trial.optimum for trial in dated] + met
+        if len(set(noise_model.searched.values())) < len(noise_model.observed):
+            met = self._with_own_noises(met)
+        self._dated = search_dates(network, self.likelihood.parameters, self._maximise_within)
+        met = [trial.optimum for trial in self._dated] + met
+        self._settle(met)
+        self._add_rivals(met)
+
+    def _with_own_noises(self, met: list[Point]) -> list[Point]:
+        """Let each group whose reports call for it be noisier, or less so, than its series."""
+        best = max(met, key=BY_LIKELIHOOD)
+        relative = _relative_noises(self.noise_model, self.likelihood, best)
+        if set(relative.values()) == {1}:
+            return met
+        self.noise_model = replace(self.noise_model, relative_noise=relative)
+        self.likelihood = replace(self.likelihood, predict=self.noise_model.predict)
+        again = (self.likelihood.at(point.u) for point in met)
+        return [fisher_scoring(self.likelihood, point, within=0.03)[0] for point in again]
+
+    def _settle(self, met: list[Point]) -> None:
+        """Find the peak and its profiles. If those come upon a likelier point, start from there."""
         best = met[0]  # a tie goes to the start that was asked for
         for attempt in range(4):
-            if max(met, key=BY_LIKELIHOOD).log_likelihood > best.log_likelihood + _TIE:
-                best = max(met, key=BY_LIKELIHOOD)
+            likeliest = max(met, key=BY_LIKELIHOOD)
+            if likeliest.log_likelihood > best.log_likelihood + _TIE:
+                best = likeliest
             elif attempt:
-                break
+                return
             best, self.converged = fisher_scoring(self.likelihood, best, within=1e-5)
             self.peak, self._quantile = best, self._t_quantile(best)
             self._optima = [self._profiled(best, met)]
             name = self._loosest()
             if not attempt and np.ptp(self._optima[0].ends[name]) > _LOOSE:
                 met += self._profile(name, best).other_optima()
-        else:
-            self.converged = False
+        self.converged = False
+
+    def _add_rivals(self, met: list[Point]) -> None:
+        """Profile each other optimum that is nearly as likely as the peak."""
         for point in sorted(met, key=BY_LIKELIHOOD, reverse=True):
-            if (
-                self._is_new(point)
-                and point.log_likelihood > best.log_likelihood - _NEARLY_AS_LIKELY
-            ):
-                peak = fisher_scoring(self.likelihood, point, within=1e-3)[
-                    0
-                ]  # it may lie on the side of a known peak
-                if self._is_new(peak):
+            is_close = point.log_likelihood > self.peak.log_likelihood - _NEARLY_AS_LIKELY
+            if is_close and self._is_new(point):
+                peak, _ = fisher_scoring(self.likelihood, point, within=1e-3)
+                if self._is_new(peak):  # the point may have lain on the side of a known one
                     self._optima.append(self._profiled(peak, []))
 
     @property
     def best(self) -> Values:
         """The estimates and the noises, as a batch of one run."""
         return self.likelihood.values(self.peak.u[:, None])
+
+    @property
+    def edges(self) -> Values:
+        """The parameter sets at the ends of all intervals, each as a run."""
+        edges = [u for optimum in self._optima for u in optimum.edges]
+        return self.likelihood.values(np.column_stack(edges))
 
     @property
     def values(self) -> dict[str, float]:
@@ -102,7 +129,8 @@ class LikelihoodFit:
     @property
     def aic(self) -> float:
         """Akaike's criterion. Each column's noise counts as a parameter."""
-        return 2 * len(self.peak.u) - 2 * self.peak.log_likelihood
+        fitted = len(self.parameters) + len(self.noise_model.observed)
+        return 2 * fitted - 2 * self.peak.log_likelihood
 
     @property
     def information(self) -> NDArray:
@@ -125,24 +153,26 @@ class LikelihoodFit:
             ends = self._value(name, np.array([optimum.ends[name] for optimum in self._optima]))
             row = ends[0, 1], np.fmin.reduce(ends[:, 0]), ends[:, 2].max()
             rows[name] = Estimate(*(x if x < np.inf else np.nan for x in row))
+        for name in filter(self._could_be_any_day, self._network.dates & rows.keys()):
+            rows[name] = Estimate(rows[name].estimate, *self.parameters[name][1:])
         return rows
 
-    def pearson_residuals(self) -> list[NDArray]:
-        """Return each column's reports less their means, in standard deviations."""
-        mean, variance = (x[:, 0] for x in self.likelihood.moments(self.peak.u[:, None]))
-        residuals = (self.likelihood.counts - mean) / np.sqrt(variance + 0.25)
-        return np.split(residuals, np.cumsum([len(r.rows) for r in self.noise_model.observed])[:-1])
+    def _could_be_any_day(self, name: str) -> bool:
+        """Say if a change fits hardly worse on days all over its range, as if there were none.
+
+        Among many days one fits well by chance, so it has to gain more than a profile asks for.
+        """
+        worst = _ANY_DAY - self.peak.log_likelihood
+        days = [trial.values[name] for trial in self._dated if trial.cost < worst]
+        _, first, last = self.parameters[name]
+        return bool(days) and bool(np.ptp(days) > (last - first) / 2)
 
     def profile(self, name: str) -> tuple[NDArray, NDArray, Values]:
         """Return values of a parameter or R0, the profile at each, and the best of the others."""
         points = self._ridge(name, _PROFILE_POINTS)
         u = np.column_stack([point.u for point in points])
-        values = self._value(name, self._measure(name)(u))
-        return (
-            values,
-            np.array([point.log_likelihood for point in points]),
-            self.likelihood.values(u),
-        )
+        logs = np.array([point.log_likelihood for point in points])
+        return self._value(name, self._measure(name)(u)), logs, self.likelihood.values(u)
 
     def draws(self, seed: int | None = 0) -> Values:
         """Return the estimates as run 0, then parameter sets in proportion to their likelihood.
@@ -180,24 +210,21 @@ class LikelihoodFit:
 
     def _profiled(self, peak: Point, met: list[Point]) -> _Optimum:
         """Profile every quantity about a local peak, and add the best points found to `met`."""
-        ends, edges, drop = {}, [peak], self._quantile**2 / 2
+        ends, edges, drop = {}, [peak.u], self._quantile**2 / 2
         for name in self._quantities:
             profile = self._profile(name, peak)
             ends[name] = np.array([profile.end(-1, drop), profile.centre, profile.end(1, drop)])
             met.append(profile.best)
             edges += profile.edges
         if R0 in ends and np.isnan(ends[R0][1]):  # if nobody recovers, R0 has only a lower limit
-            ends[R0][0] = np.fmin.reduce(self._log_r0(np.column_stack([e.u for e in edges])))
-        return _Optimum(peak, ends)
+            ends[R0][0] = np.fmin.reduce(self._log_r0(np.column_stack(edges)))
+        return _Optimum(peak, ends, edges)
 
     def _is_new(self, point: Point) -> bool:
         """Say if a point lies off every known optimum, and is no relabelling of the changes."""
-        network, values = (
-            self.noise_model.forward.model.network,
-            self.likelihood.values(point.u[:, None]),
-        )
+        values = self.likelihood.values(point.u[:, None])
         is_known = any(self._is_on(optimum, point) for optimum in self._optima)
-        return not is_known and is_in_order(network, self.parameters, values)
+        return not is_known and is_in_order(self._network, self.parameters, values)
 
     def _is_on(self, optimum: _Optimum, point: Point) -> bool:
         low, _, high = np.array([optimum.ends[name] for name in self.parameters]).T
@@ -206,7 +233,7 @@ class LikelihoodFit:
 
     def _is_a_day_off(self, point: Point) -> bool:
         """Say if a point is the best fit but for a change that falls beside another report."""
-        u, dates = point.u.copy(), self.noise_model.forward.model.network.dates
+        u, dates = point.u.copy(), self._network.dates
         for i, name in enumerate(self.parameters):
             if name in dates and abs(np.exp(u[i]) - np.exp(self.peak.u[i])) < _SAME_CHANGE:
                 u[i] = self.peak.u[i]
@@ -220,7 +247,7 @@ class LikelihoodFit:
     def _ridge(self, name: str, steps: int) -> list[Point]:
         """Return the profile over all optima, in order, to half as far again as its ends."""
         points = []
-        for peak, ends in self._optima:
+        for peak, ends, _ in self._optima:
             profile, (low, centre, high) = self._profile(name, peak), ends[name]
             if np.isfinite(centre):
                 below, above = 1.5 * np.clip([low - centre, high - centre], -4, 4)
@@ -231,8 +258,9 @@ class LikelihoodFit:
         """Allow for noise that is estimated, as far as it makes up the variance (Satterthwaite)."""
         mean, variance = (x[:, 0] for x in self.likelihood.moments(peak.u[:, None]))
         best = self.likelihood.values(peak.u[:, None])
-        noises = [np.full(len(r.rows), best[noise_in(r.column)]) for r in self.noise_model.observed]
-        share = np.mean(np.minimum(np.concatenate(noises) * mean**2 / variance, 1))
+        columns = [r.column for r in self.noise_model.observed for _ in r.rows]
+        noises = {column: self.noise_model.noise(best, column).item() for column in set(columns)}
+        share = np.mean(np.minimum([noises[c] for c in columns] * mean**2 / variance, 1))
         freedom = max(len(mean) - len(self.parameters), 1) / max(share**2, 1e-9)
         return float(special.stdtrit(freedom, (1 + LEVEL) / 2))
 
@@ -267,11 +295,34 @@ def _likelihood_of(noise_model: Counts, parameters: Mapping[str, Parameter]) -> 
             start = start or min(high / 100, 1)  # a search by factors cannot start from nothing
         every[name] = Parameter(start, low, high)
         offsets.append(start / 100 if low >= 0 else abs(start) - 2 * low)
+    largest: dict[str, float] = {}
     for reports in noise_model.observed:
-        every[noise_in(reports.column)] = Parameter(_FIRST_NOISE, 0, _MOST_NOISE)
-        offsets.append(1 / max(reports.counts.max(), 10))
+        name = noise_model.searched[reports.column]
+        every[name] = Parameter(_FIRST_NOISE, 0, _MOST_NOISE)
+        largest[name] = max(largest.get(name, 10), reports.counts.max())
+    offsets += [1 / count for count in largest.values()]
     counts = np.concatenate([reports.counts for reports in noise_model.observed])
     return Likelihood(counts, noise_model.predict, every, np.array(offsets))
+
+
+def _relative_noises(noise_model: Counts, likelihood: Likelihood, best: Point) -> dict[str, float]:
+    """Return each column's noise as a multiple of the mean of those that are searched with it.
+
+    All noises are moved together through a grid, and each column takes what suits its own reports.
+    Run 0 has them as they were found.
+    """
+    u = np.repeat(best.u[:, None], 1 + len(_NOISES), axis=1)
+    is_noise = np.isin(list(likelihood.parameters), list(noise_model.searched.values()))
+    u[is_noise, 1:] = np.log(_NOISES + likelihood.offsets[is_noise, None])
+    values, logs = likelihood.values(u), likelihood.terms(u)
+    own, first = {}, 0
+    for reports in noise_model.observed:
+        fits = logs[first : first + len(reports.rows)].sum(axis=0)
+        chosen = np.argmax(fits) if fits.max() > fits[0] + _OWN_NOISE else 0
+        own[reports.column] = noise_model.noise(values, reports.column)[chosen] + _NOISES[0]
+        first += len(reports.rows)
+    noises = pd.Series(own)
+    return (noises / noises.groupby(noise_model.searched).transform("mean")).round(9).to_dict()
 
 
 def draw_along(

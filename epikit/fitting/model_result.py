@@ -10,13 +10,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epikit.arguments import listed
-from epikit.cases.checks import data_warnings
 from epikit.cases.days import day
-from epikit.cases.periods import COLUMNS, find_periods, is_count
+from epikit.cases.periods import COLUMNS, is_count
 from epikit.fitting.fitted_model import FittedModel, LikeliestModel
-from epikit.fitting.forward import ForwardModel
 from epikit.fitting.least_squares import FIT_INTERVALS
 from epikit.fitting.scenarios import scaled
+from epikit.fitting.targets import EXPLAINED as EXPLAINED
+from epikit.fitting.targets import REMOVALS
 from epikit.models.inputs import check_rates
 from epikit.models.rates import is_constant
 from epikit.results.diagnostics import Diagnosis, diagnose
@@ -25,7 +25,6 @@ from epikit.results.observed import Observed, Reports, is_of_people
 from epikit.results.result import Lazy, Result, draw_panels
 
 WHOLE_CURVE = ("confirmed", "active", "new_cases", "deaths")  # a forecast goes on from them all
-EXPLAINED = ("falls away",)  # a fall that the model explains is no fault of the data
 CONTINUES_THE_CURVE = (
     "It continues the fitted curve, which may lie off the last report. "
     "The intervals cover the uncertainty of the fitted parameters only. They leave out "
@@ -34,7 +33,7 @@ CONTINUES_THE_CURVE = (
 
 _BY_SQUARES = (
     f"{FIT_INTERVALS} Where it matters, as in any outbreak that starts from a few cases, they are "
-    "much too narrow: objective='chance' allows for it."
+    "much too narrow: objective='chance' allows for it, given counts of whole people."
 )
 _BY_COUNTS = (
     "95% intervals from the profile of a negative-binomial likelihood. They take the model's form "
@@ -75,7 +74,7 @@ class Forecaster:
 
     def scenario(self, days: int, seed: int | None, scale: Any) -> Forecast:
         """Run on with some parameters multiplied by factors."""
-        forward, said = scaled(self.model.forward, scale, len(self.model.cases) - 1)
+        forward, said = scaled(self.model, scale, days)
         forecast = self._run(replace(self.model, forward=forward), days, seed)
         forecast.title, forecast.leaves_out = "Scenario", f"{said} {forecast.leaves_out}"
         return forecast
@@ -150,18 +149,18 @@ def own_model_result(
 ) -> Result:
     """Return the result of `fit_model`. `own_parts` add to its options, or replace them."""
     observed, cases = model.observed, model.cases
-    columns = [reports.column for reports in observed]
+    columns = [r.column for r in observed if r.column in cases and len(r.rows) > 1]
     options: dict[str, Any] = {"intervals": _BY_SQUARES, "cure": _CURE}
     if isinstance(model, LikeliestModel):
         options |= _of_a_likelihood(model)
     options["intervals"] += f" Day 0 is {day(cases.index[0])}.{_periods(observed)}"
-    options["intervals"] += _columns_note(cases, columns, model.forward)
+    options["intervals"] += _columns_note(model)
     options |= {"follows": columns, "has_scenarios": True, "profile": model.profile}
     return model_result(
         title,
         model,
         estimates=estimates or Lazy(model.estimates),
-        warnings=[*_faults_of_the_data(model), *warnings],
+        warnings=warnings,
         **options | own_parts,
     )
 
@@ -177,23 +176,11 @@ def _of_a_likelihood(model: LikeliestModel) -> dict[str, Any]:
         intervals, leaves_out = _BY_COUNTS + _SAME_PEOPLE * has_levels, _AHEAD_BY_COUNTS
     if not all(is_of_people(reports.counts) for reports in observed):
         intervals += " The reports are not whole people: if smoothed, they seem too exact."
-    fitted = " and ".join(f"{len(r.rows)} of {r.column!r}" for r in observed)
+    counted = [f"{len(r.rows)} of {r.column!r}" for r in observed]
+    fitted = " and ".join(counted if len(counted) < 5 else [*counted[:3], "others"])
     intervals += f" Compare aic only between fits to the same reports: here {fitted}."
     joins = ("active", "new_cases")
     return {"intervals": intervals, "leaves_out": leaves_out, "cure": cure, "joins": joins}
-
-
-def _faults_of_the_data(model: FittedModel) -> list[str]:
-    standard = [reports for reports in model.observed if reports.column in COLUMNS]
-    if not standard:
-        return []
-    table = model.cases[model.cases.columns.intersection(COLUMNS)]
-    used = [reports.column for reports in standard]
-    has_daily_levels = any(r.opens is None and r.is_daily for r in standard)
-    handles = [] if has_daily_levels and find_periods(table).is_batch.any() else ["periods"]
-    if isinstance(model, LikeliestModel) or used == ["new_cases"]:
-        handles.append("spread")
-    return data_warnings(table, used, handles=[*handles, *EXPLAINED])
 
 
 def _fitted(model: FittedModel) -> pd.DataFrame:
@@ -219,18 +206,14 @@ def _periods(observed: Sequence[Observed]) -> str:
     return ""
 
 
-def _columns_note(cases: pd.DataFrame, fitted: Sequence[str], forward: ForwardModel) -> str:
-    """Name the columns that were not fitted, and those that have one reported share."""
-    left = [
-        column for column in cases if {column, f"new_{column}"}.isdisjoint([*fitted, "confirmed"])
-    ]
+def _columns_note(model: FittedModel) -> str:
+    """Name the columns that were not fitted, and say what stands in for the active cases."""
+    fitted = ["confirmed", *(reports.column for reports in model.observed)]
+    fitted += [name.replace(REMOVALS, "active", 1) for name in fitted]
+    left = [column for column in model.cases if {column, f"new_{column}"}.isdisjoint(fitted)]
     note = f" Not fitted: {listed(left)}." if left else ""
-    sharing = [column for column in fitted if forward.shares.get(column, 1) != 1]
-    if (
-        "deaths" in sharing
-        and [forward.shares[c] for c in sharing].count(forward.shares["deaths"]) > 1
-    ):
-        note += " Deaths have the reported share of cases, unless reporting_deaths gives their own."
+    if any(name.startswith(REMOVALS) for name in fitted):
+        note += " Removals are the new cases less the rise of the active ones."
     return note
 
 

@@ -5,7 +5,7 @@ a variance for every report, which make a likelihood, and each can draw the repo
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
@@ -17,7 +17,9 @@ from epikit.cases.periods import is_count, is_running_total
 from epikit.fitting.forward import ForwardModel
 from epikit.fitting.kalman import FilterOutput, MeasurementModel, run_filter
 from epikit.fitting.least_squares import Values
+from epikit.fitting.targets import REMOVALS
 from epikit.models.arithmetic import CLOCK
+from epikit.models.groups import columns_by_group, in_group
 from epikit.models.network import FlowNetwork
 from epikit.models.rates import (
     Rates,
@@ -38,11 +40,12 @@ Columns = dict[str, NDArray]  # of a case table, each as (days, runs)
 _RUNS_AT_ONCE = 50  # which bounds the memory of the filter's table of rates
 _PROBABILITY_A_STEP = 0.03  # of the likeliest move, in a forecast
 _COARSEST = 5  # times that, in a scenario
+_FEW_GROUPS = 3  # up to so many, each one's noise is searched for by itself
 
 
-def noise_in(column: str) -> str:
-    """Name the variance of the factor by which a column's reports are off. No model's name is."""
-    return f"noise in {column}"
+def noise_in(series: str) -> str:
+    """Name the variance of the factor by which a series' reports are off. No model's name is."""
+    return f"noise in {series}"
 
 
 @dataclass(frozen=True)
@@ -52,12 +55,33 @@ class Counts:
     forward: ForwardModel
     observed: Sequence[Observed]
     rows: int
+    removals: Mapping[str, list[int]] = field(default_factory=dict)  # the terms that each counts
+    relative_noise: Mapping[str, float] = field(default_factory=dict)  # by column; by default 1
+
+    @cached_property
+    def searched(self) -> dict[str, str]:
+        """The noise in the search of which each column's own is a fixed multiple.
+
+        Every noise in the search costs a run at every step. So many groups of a series have one.
+        """
+        columns = [reports.column for reports in self.observed]
+        groups = self.forward.model.network.populations
+        searched = {column: noise_in(column) for column in columns}
+        for series in [*columns_by_group(self.forward.model.network), REMOVALS]:
+            parts = [in_group(series, group) for group in groups]
+            if len(fitted := searched.keys() & parts) > _FEW_GROUPS:
+                searched |= dict.fromkeys(fitted, noise_in(f"the groups' {series}"))
+        return searched
+
+    def noise(self, values: Values, column: str) -> NDArray:
+        """Return the variance of the factor by which a column's reports are off, in each run."""
+        return values[self.searched[column]] * self.relative_noise.get(column, 1.0)
 
     def predict(self, values: Values) -> tuple[NDArray, NDArray]:
         """Return the mean and the variance of every report, as (reports, runs)."""
         curve = self.forward.columns(values, self.rows)
         means = [reports.of(curve[reports.column]) for reports in self.observed]
-        noises = [values[noise_in(reports.column)] for reports in self.observed]
+        noises = [self.noise(values, reports.column) for reports in self.observed]
         variances = [mean + noise * mean**2 for mean, noise in zip(means, noises, strict=True)]
         return np.concatenate(means), np.concatenate(variances)
 
@@ -96,13 +120,19 @@ class Counts:
         variance = np.full(shape[1], 1e-12)
         for reports in self.observed:
             if reports.column == column:
-                variance += values[noise_in(column)] * np.median(reports.days)
+                variance += self.noise(values, column) * np.median(reports.days)
         return rng.gamma(1 / variance, variance, shape)
 
 
 @dataclass(frozen=True)
 class Chance(Counts):
-    """The outbreak is stochastic, so a filter follows the outbreak from one report to the next."""
+    """The outbreak is stochastic, so a filter follows the outbreak from one report to the next.
+
+    Scatter beyond chance is the reports' own, unless they `are_exact`. Then it is in each day's
+    rates: a report is predicted as loosely as before, but the state follows it all the way.
+    """
+
+    are_exact: bool = False
 
     def predict(self, values: Values) -> tuple[NDArray, NDArray]:
         """Return the mean and the variance of every report, given those before it."""
@@ -202,13 +232,17 @@ class Chance(Counts):
             rates_on(network, rates, nodes, count),
             network.arrays,
             self._measurement,
-            np.array(
-                [np.ones(count) * self.forward.share(values, r.column) for r in self.observed]
-            ),
-            np.array([values[noise_in(reports.column)] for reports in self.observed]),
+            np.array([np.ones(count) * self._share(values, r.column) for r in self.observed]),
+            np.array([self.noise(values, reports.column) for reports in self.observed]),
             output,
         )
         return output
+
+    def _share(self, values: Values, column: str) -> Any:
+        """Return the share of a column that is reported. Removals have that of the active cases."""
+        if column in self.removals:
+            column = column.replace(REMOVALS, "active", 1)
+        return self.forward.share(values, column)
 
     @cached_property
     def _measurement(self) -> MeasurementModel:
@@ -219,7 +253,8 @@ class Chance(Counts):
         tallies = {name: np.isin(flows, network.entering(name)) for name in self._counts}
         for reports in self.observed:
             if reports.opens is not None and reports.column not in tallies:
-                tallies[reports.column] = np.isin(flows, network.entering(reports.column))
+                terms = self.removals.get(reports.column) or network.entering(reports.column)
+                tallies[reports.column] = np.isin(flows, terms)
         for name in self._totals_with_exits:  # these come last, and never restart
             tallies[f"left {name}"] = np.isin(flows, network.leaving(name))
         compartments, size = effects.shape[1], effects.shape[1] + len(tallies)
@@ -235,7 +270,7 @@ class Chance(Counts):
                 tally = compartments + list(tallies).index(reports.column)
                 reads[column, tally] = restarts[reports.opens, tally] = True
         return MeasurementModel(
-            np.column_stack([effects, *tallies.values()]), reads, counts, restarts
+            np.column_stack([effects, *tallies.values()]), reads, counts, restarts, self.are_exact
         )
 
     @cached_property
@@ -262,9 +297,6 @@ class Chance(Counts):
         moved = np.zeros((self.rows - 1, 0, states.shape[-1]))
         gone = {name: states[:, -1 - i] for i, name in enumerate(self._totals_with_exits[::-1])}
         return Runs(network, states[:, :size], moved, gone, counted)
-
-
-OBJECTIVES: Mapping[str, type[Counts]] = {"counts": Counts, "chance": Chance}
 
 
 def _effects(network: FlowNetwork) -> NDArray:

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from epikit.arguments import did_you_mean, mapping, number, one_of
+from epikit.arguments import did_you_mean, listed, mapping, number, one_of
+from epikit.cases.table import check_population
 from epikit.errors import DataError
 from epikit.fitting.least_squares import Parameter, Values
 from epikit.models.groups import columns_by_group, given_by_group, in_group, state_by_group
@@ -19,6 +21,8 @@ REPORTING = "reporting"
 
 _HIGHEST_RATE = 20.0
 _MOST_DAYS = 3650.0
+_UNDER_WAY = 0.02  # of the population: an outbreak that has infected so many has left some immune
+_HANDFUL = 20  # people, whom one event can infect
 
 
 class Seed(NamedTuple):
@@ -51,13 +55,18 @@ class Unknowns:
         return initial, {**self.fixed, **{name: values[name] for name in rates}}
 
     @property
+    def seeded(self) -> set[str]:
+        """The compartments whose people on day 0 are guessed."""
+        return {seed.compartment for seeds in self.seeds.values() for seed in seeds}
+
+    @property
     def starts(self) -> dict[str, float]:
         """Where the search begins."""
         return {name: parameter.start for name, parameter in self.parameters.items()}
 
 
 def read_unknowns(
-    network: FlowNetwork, initial: Any, guess: Any, fixed: Any, last_day: int
+    network: FlowNetwork, initial: Any, guess: Any, fixed: Any, last_day: int, columns: list[str]
 ) -> Unknowns:
     """Check the arguments of `fit_model`. A model's own name `reporting` stays the model's."""
     fixed = dict(mapping("fixed", {} if fixed is None else fixed, "{'gamma': 0.1}"))
@@ -93,16 +102,33 @@ def read_unknowns(
     for name, value in guess.items():
         most = _room(name, seeds[name], people) if name in seeds else 1.0
         parameters[name] = rates.get(name) or _parameter(name, value, most, limit=most)
+    _check_shares(given, columns)
     return Unknowns(parameters, people, fixed, seeds, _shares(network, given))
 
 
+def _is_of_cases(column: str) -> bool:
+    """Say whether a column counts only those who were found as cases. Deaths are found anyway."""
+    return column.startswith(("confirmed", "new_cases", "active", "recovered", "new_recovered"))
+
+
 def _shares(network: FlowNetwork, given: Mapping[str, float | str]) -> dict[str, float | str]:
-    """Give each column its own share, or else that of its sum over groups, or the common one."""
-    shares = dict.fromkeys(["recovered", "deaths"], given.get(REPORTING, 1.0))  # if only implied
+    """Give each column its own share, or else that of its sum over groups, or the usual one."""
+    of_cases = given.get(REPORTING, 1.0)
+    shares = {"recovered": of_cases, "deaths": 1.0}  # if only implied
     for column, parts in columns_by_group(network).items():
-        shares[column] = given.get(f"{REPORTING}_{column}", given.get(REPORTING, 1.0))
+        usual = of_cases if _is_of_cases(column) else 1.0
+        shares[column] = given.get(f"{REPORTING}_{column}", usual)
         shares |= {part: given.get(f"{REPORTING}_{part}", shares[column]) for part in parts}
     return shares
+
+
+def _check_shares(given: Mapping[str, float | str], columns: list[str]) -> None:
+    """Refuse a share of cases where no cases are fitted: another column's was probably meant."""
+    if REPORTING in given and not any(map(_is_of_cases, columns)):
+        raise DataError(
+            f"{REPORTING!r} is the share of cases that is reported, and the fit is to "
+            f"{listed(columns, 3)}. For that share, write '{REPORTING}_{columns[0]}'."
+        )
 
 
 def _seeds(network: FlowNetwork, name: str) -> list[Seed]:
@@ -167,3 +193,52 @@ def _parameter(
     low = number(f"The lower bound of {name}", guess[1], at_least=lowest)
     high = number(f"The upper bound of {name}", guess[2], above=low, at_most=limit)
     return Parameter(number(what, guess[0], at_least=low, at_most=high), low, high)
+
+
+def check_initial(network: FlowNetwork, unknowns: Unknowns, table: pd.DataFrame) -> None:
+    """Refuse a starting state from which the reports cannot have come."""
+    people = unknowns(unknowns.starts)[0]
+    infected = set(infected_compartments(network))
+    imported = {t.target for t in network.terms if not t.infects and t.source not in infected}
+    sources = {name for name, count in people.items() if count} | unknowns.seeded | imported
+    if infected and infected.isdisjoint(sources):
+        first = infected_compartments(network.pattern or network)[-1]
+        raise DataError(
+            f"Nobody is infected on day 0, so nobody ever is. Add {first!r} to initial or to guess."
+        )
+
+    # Cases may outnumber people, but the sick cannot. Mosquitoes are no people.
+    has_births = any(term.source is None for term in network.terms)
+    if "active" in table and not has_births:
+        sick = {network.compartments[i] for i in network.reported.get("active", [])}
+        kinds = [kind for kind in network.kinds if sick.intersection(kind)] or network.kinds
+        population = sum(people.get(name, 0) for kind in kinds for name in kind)
+        check_population(population, table[["active"]])
+
+
+def nobody_immune(
+    network: FlowNetwork, unknowns: Unknowns, values: Mapping[str, float], so_far: float
+) -> list[str]:
+    """Warn if day 0 lies well into an outbreak, and yet all who are not ill are susceptible."""
+    pattern, people = network.pattern or network, unknowns(values)[0]
+    infected = infected_compartments(network)
+    in_play = {*infected, *network.susceptible}
+    removed = [name for name in network.compartments if name not in in_play]
+    if (
+        not infected
+        or not removed
+        or len(pattern.kinds) > 1
+        or unknowns.seeded.intersection(removed)
+    ):
+        return []
+    if any(people.get(name, 0) for name in removed):
+        return []
+    ill = sum(people.get(name, 0) for name in infected)
+    earlier = so_far - ill
+    sign = max(earlier, ill if unknowns.seeds else 0)
+    if sign < max(_UNDER_WAY * sum(people.values()), _HANDFUL):
+        return []
+    return [
+        f"About {sign:,.0f} people had been infected by day 0, yet initial has nobody who has "
+        "recovered, so R0 may come out too low. Start the window earlier, or add them to initial."
+    ]

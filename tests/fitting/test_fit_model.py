@@ -59,10 +59,11 @@ def test_one_case_in_five_reported(objective):
 
 
 @OBJECTIVES
-def test_reporting_scales_every_column_and_the_forecast(objective):
+def test_reported_shares_scale_their_columns_and_the_forecast(objective):
     rates = {"beta": 0.3, "gamma": 0.09, "mu": 0.01}
     cases = ek.SIRD.simulate_cases({"S": 999_000, "I": 1000}, rates, 50) / 4
-    options = {"model": ek.SIRD, "initial": {"S": 1e6}, "fixed": {"reporting": 0.25}}
+    shares = {"reporting": 0.25, "reporting_deaths": 0.25}
+    options = {"model": ek.SIRD, "initial": {"S": 1e6}, "fixed": shares}
     result = fit(cases.iloc[:41], objective, GUESS | {"mu": 0.02, "I": 100}, **options)
     path = result.forecast(10).path
     assert np.allclose(path, cases[path.columns].iloc[41:], rtol=0.01)
@@ -125,11 +126,12 @@ def test_reports_are_fitted_as_they_are(objective, kind):
 
 
 @OBJECTIVES
-def test_a_weekly_table_says_where_initial_stands_and_start_moves_it(objective):
+def test_initial_stands_before_the_first_period_of_a_weekly_table(objective):
     weeks = WEEKS.dropna().to_frame()
-    with pytest.warns(ek.FitWarning, match="end of the first week.*pass start='2020-03-01'"):
-        fit(weeks, objective)
-    result = fit(weeks, objective, start="2020-03-01")
+    state = ek.SIR.simulate(TOWN, RATES, 7).loc[7]
+    after_it = fit(weeks, objective, initial=state, start=weeks.index[0])
+    assert estimates(after_it, "beta", "gamma") == pytest.approx([0.3, 0.1], rel=0.01)
+    result = fit(weeks, objective)
     assert estimates(result, "beta", "gamma") == pytest.approx([0.3, 0.1], rel=0.01)
     assert result.warnings == [] and "Day 0 is 1 March 2020" in result.intervals
     assert result.forecast(1).path["confirmed"].item() == pytest.approx(weeks.sum().item(), 0.01)
@@ -300,7 +302,7 @@ def test_columns_that_follow_from_each_other_count_once():
     five = fit(cases, "chance", columns=list(cases), **options)
     three = fit(cases, "chance", columns=["new_cases", "deaths", "active"], **options)
     assert estimates(five, "aic") == pytest.approx(estimates(three, "aic"))
-    assert "60 of 'new_cases' and 60 of 'deaths' and 60 of 'active'" in five.intervals
+    assert "60 of 'new_cases' and 60 of 'deaths' and 60 of 'recovered'" in five.intervals
 
 
 def test_groups_take_guesses_for_everyone_and_for_one_group():

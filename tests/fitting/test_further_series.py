@@ -49,16 +49,21 @@ def test_a_quarter_of_cases_and_all_deaths(objective):
     assert_recovers(result, {"reporting_new_cases": 0.25}, rel=0.05)
 
 
-def test_the_common_share_still_scales_every_other_column():
-    cases = ek.SIRD.simulate_cases(TOWN, {"beta": 0.4, "gamma": 0.19, "mu": 0.01}, 70)
-    cases, fixed = cases[["new_cases", "deaths"]] / 4, {"gamma": 0.19}
+def test_the_share_of_cases_leaves_deaths_and_admissions_whole():
+    cases = ek.SIRD.simulate_cases(TOWN, {"beta": 0.4, "gamma": 0.198, "mu": 0.002}, 70)
+    cases, fixed = cases[["new_cases", "deaths"]] * [0.25, 1], {"gamma": 0.198}
     call = {"initial": TOWN, "guess": {"beta": 0.5, "mu": 0.02, "reporting": 0.5}}
     result = ek.fit_model(ek.SIRD, cases, fixed=fixed, **call)
-    assert_recovers(result, {"mu": 0.01, "reporting": 0.25})
-    assert "reporting_deaths" in result.intervals
-    cases["deaths"] *= 4
-    result = ek.fit_model(ek.SIRD, cases, fixed=fixed | {"reporting_deaths": 1}, **call)
-    assert_recovers(result, {"mu": 0.01, "reporting": 0.25})
+    assert_recovers(result, {"mu": 0.002, "reporting": 0.25})
+    cases["deaths"] /= 2
+    result = ek.fit_model(ek.SIRD, cases, fixed=fixed | {"reporting_deaths": 0.5}, **call)
+    assert_recovers(result, {"mu": 0.002, "reporting": 0.25})
+    with pytest.raises(ek.DataError, match="write 'reporting_deaths'"):
+        ek.fit_model(ek.SIRD, cases[["deaths"]], fixed=fixed, **call)
+
+    cases = WARD[["new_cases", "new_admissions", "beds"]] * [0.25, 1, 1]
+    result = ek.fit_model(HOSPITAL, cases, initial=TOWN, guess=GUESS | {"reporting": 0.5})
+    assert_recovers(result, TRUTH | {"reporting": 0.25})
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
@@ -108,7 +113,7 @@ def test_a_groups_deaths_are_a_running_total():
     call = {"initial": {"I": 100}, "guess": dict.fromkeys(truth, 0.01), "fixed": fixed}
     result = ek.fit_model(ages, cases[:-7], objective="counts", **call)
     assert_recovers(result, truth)
-    assert "noise_recovered_old" not in result.summary().index  # the other three give it
+    assert "noise_active_old" not in result.summary().index  # the other three give it
     path = result.forecast(7).path
     np.testing.assert_allclose(path["deaths_old"], cases["deaths_old"][-7:], rtol=0.01)
 
