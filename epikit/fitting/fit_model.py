@@ -3,6 +3,7 @@
 from __future__ import annotations  # so that help() shows the annotations as they are written
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -185,7 +186,11 @@ def _by_likelihood(
         forward, observed, len(targets.table), removals
     )
     fit = LikelihoodFit(noise_model, unknowns.parameters, seed)
-    return LikeliestModel(targets.table, forward, fit, observed)
+    fitted = LikeliestModel(targets.table, forward, fit, observed)
+    if isinstance(noise_model, Chance) and fitted.leaves_the_table():
+        fit = LikelihoodFit(replace(noise_model, are_exact=True), unknowns.parameters, seed)
+        return replace(fitted, fit=fit)
+    return fitted
 
 
 def _doubts(fitted: FittedModel, unknowns: Unknowns, reports: Sequence[Observed]) -> list[str]:

@@ -15,12 +15,14 @@ from epikit.fitting.forward import ForwardModel, residuals_of
 from epikit.fitting.least_squares import Estimate, Values, interval, least_squares, moved
 from epikit.fitting.maximum_likelihood import R0
 from epikit.fitting.noise_models import Chance
+from epikit.fitting.targets import REMOVALS
 from epikit.models.simulation import Runs
 from epikit.results.diagnostics import Curves
 from epikit.results.observed import Observed
 from epikit.results.result import BAND
 
 _KNOWN = 0.005  # the share within which a number counts as known
+_FAR_OFF, _SLIGHT = 4.0, 0.05  # in standard deviations, and as a share of the peak
 
 
 @dataclass(frozen=True)
@@ -142,10 +144,32 @@ class LikeliestModel(FittedModel):
         """Whether a filter follows the outbreak."""
         return isinstance(self.fit.noise_model, Chance)
 
-    @property
+    @cached_property
     def lead_in(self) -> Mapping[str, NDArray]:
         """The curves that a forecast goes on from."""
         return self.forward.seen(self.past(self.fit.best), self.fit.best)
+
+    def leaves_the_table(self) -> bool:
+        """Say if the filter's active cases drift further from the table's than noise would go.
+
+        Where all cases and removals are reported, the two differ by the sum of the reports' errors.
+        If the rates vary in a way that the model lacks, the filter takes that for such errors too,
+        and its state and its rates can end up far from anything that was reported.
+        """
+        fitted = [reports.column for reports in self.observed]
+        kinds = ("new_cases", ("recovered", REMOVALS))
+        has_both = all(any(name.startswith(kind) for name in fitted) for kind in kinds)
+        is_complete = set(self.forward.shares.values()) <= {1}
+        if not (has_both and is_complete and "active" in self.cases and "active" in self.lead_in):
+            return False
+        variance, active = np.zeros(len(self.cases)), self.cases["active"]
+        for reports in self.observed:
+            noise = self.fit.noise_model.noise(self.fit.best, reports.column)
+            variance[reports.rows] += noise * reports.counts**2
+        gap = active - self.lead_in["active"][:, 0]
+        drift = gap - gap.bfill().iloc[0]
+        tolerated = np.maximum(_FAR_OFF * np.sqrt(np.cumsum(variance)), _SLIGHT * active.max())
+        return bool((drift.abs() > tolerated).any())
 
     def curves(self, moves: NDArray) -> Mapping[str, NDArray]:
         """Return the model's columns as (days, runs), with its parameters moved by some shares."""
