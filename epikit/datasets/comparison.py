@@ -34,14 +34,13 @@ class Comparison(Viewed):
     """The table that `compare` returns, in ``table``."""
 
     table: pd.DataFrame
-    _shown: pd.DataFrame  # printed, ours, and the verdict with its reason or gap
 
     def _repr_markdown_(self) -> str:
-        rows = [("quantity", *self._shown.columns), ("---",) * 4, *self._shown.itertuples()]
+        rows = [("quantity", *self.table.columns), ("---",) * 4, *self.table.itertuples()]
         return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
     def _view(self) -> View:
-        return View("The paper's values and ours", self._shown, RULE)
+        return View("The paper's values and ours", self.table, RULE)
 
 
 def compare(paper: str, ours: Mapping[str, Any], *, stand_in: bool = False) -> Comparison:
@@ -61,9 +60,9 @@ def compare(paper: str, ours: Mapping[str, Any], *, stand_in: bool = False) -> C
     Returns
     -------
     Comparison
-        Shows as a table. Its ``table`` has the text columns ``printed``, ``ours``, ``agrees``
-        (yes, or no and the gap) and ``verdict``: "agrees", "misprint", "not determined by the
-        paper" or "disagrees".
+        Shows as a table. Its ``table`` has the text columns ``printed``, ``ours`` and
+        ``verdict``: "agrees", "misprint", "not determined by the paper" or "disagrees", with any
+        reason or gap in brackets.
 
     Examples
     --------
@@ -77,13 +76,11 @@ def compare(paper: str, ours: Mapping[str, Any], *, stand_in: bool = False) -> C
     rows = {}
     for key, row in values.iterrows():
         if stand_in and row["download"]:
-            rows[row["quantity"]] = (row["printed"], "–", *[NEEDS_DOWNLOAD] * 3)
+            rows[row["quantity"]] = (row["printed"], "–", NEEDS_DOWNLOAD)
         elif key in ours:
             rows[row["quantity"]] = _judge(row, _like_printed(key, ours[key], row["printed"]))
-    columns = ["printed", "ours", "agrees", "verdict", "in full"]
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
-    shown = table[["printed", "ours"]].assign(verdict=table.pop("in full"))
-    return Comparison(table, shown)
+    columns = ["printed", "ours", "verdict"]
+    return Comparison(pd.DataFrame.from_dict(rows, orient="index", columns=columns))
 
 
 def _like_printed(key: str, value: Any, text: str) -> Any:
@@ -100,7 +97,7 @@ def _like_printed(key: str, value: Any, text: str) -> Any:
 
 
 def _judge(row: pd.Series, value: Any) -> tuple[str, ...]:
-    """Return the printed text, ours, yes or no, the verdict, and the verdict with its reason."""
+    """Return the printed text, ours, and the verdict with its reason."""
     text = row["printed"]
     matches = _matches(text, value)
     gap = "" if matches else _gap(text, value)
@@ -114,13 +111,8 @@ def _judge(row: pd.Series, value: Any) -> tuple[str, ...]:
         verdict, reasons = "disagrees", [gap]
     as_percent = text.endswith("%") and pd.notna(value)
     shown = f"{100 * value:.3g}%" if as_percent else readable(value)
-    agrees = "yes" if matches else _with_reasons("no", [gap])
-    return text, shown, agrees, verdict, _with_reasons(verdict, reasons)
-
-
-def _with_reasons(word: str, reasons: list[str]) -> str:
     given = "; ".join(filter(None, reasons))
-    return f"{word} ({given})" if given else word
+    return text, shown, f"{verdict} ({given})" if given else verdict
 
 
 def _matches(text: str, value: Any) -> bool:

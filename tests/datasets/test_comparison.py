@@ -31,47 +31,45 @@ def _paper(tmp_path, monkeypatch):
 
 @pytest.mark.usefixtures("_paper")
 @pytest.mark.parametrize(
-    ("key", "value", "agrees", "verdict"),
+    ("key", "value", "verdict"),
     [
-        ("r0", 4.0993, "yes", "agrees"),
-        ("r0", 4.499, "no (+10.0%)", "disagrees (+10.0%)"),
-        ("r0", float("nan"), "no", "disagrees"),
-        ("share", 0.306, "yes", "agrees"),
-        ("small", 2.458e-4, "yes", "agrees"),
-        ("small", 2.499e-4, "no (+2.0%)", "disagrees (+2.0%)"),
-        ("negative", -0.03615, "yes", "agrees"),
-        ("zero", 0.5, "no (+0.5)", "disagrees (+0.5)"),
-        ("peak", 20_075, "yes", "agrees"),
-        ("peak", 20_070, "no (-0.1%)", "disagrees (-0.1%)"),
-        ("bound", 300.5, "no", "disagrees"),
-        ("range", 80_000, "yes", "agrees"),
-        ("range", 909_560, "no (× 10)", "disagrees (× 10)"),
-        ("date", pd.Timestamp("2020-06-01"), "no (+3 days)", "disagrees (+3 days)"),
-        ("date", pd.NaT, "no", "disagrees"),
-        ("gamma", 0.037, "yes", "agrees"),
-        ("gamma", 0.0333, "no (-10.0%)", "misprint (for 0.034)"),
-        ("gamma", 0.074, "no (+100.0%)", "disagrees (+100.0%)"),
-        ("seed", 2.83, "yes", "not determined by the paper (not identified)"),
-        ("seed", 5.66, "no (+100.0%)", "not determined by the paper (not identified; +100.0%)"),
+        ("r0", 4.0993, "agrees"),
+        ("r0", 4.499, "disagrees (+10.0%)"),
+        ("r0", float("nan"), "disagrees"),
+        ("share", 0.306, "agrees"),
+        ("small", 2.458e-4, "agrees"),
+        ("small", 2.499e-4, "disagrees (+2.0%)"),
+        ("negative", -0.03615, "agrees"),
+        ("zero", 0.5, "disagrees (+0.5)"),
+        ("peak", 20_075, "agrees"),
+        ("peak", 20_070, "disagrees (-0.1%)"),
+        ("bound", 300.5, "disagrees"),
+        ("range", 80_000, "agrees"),
+        ("range", 909_560, "disagrees (× 10)"),
+        ("date", pd.Timestamp("2020-06-01"), "disagrees (+3 days)"),
+        ("date", pd.NaT, "disagrees"),
+        ("gamma", 0.037, "agrees"),
+        ("gamma", 0.0333, "misprint (for 0.034)"),
+        ("gamma", 0.074, "disagrees (+100.0%)"),
+        ("seed", 2.83, "not determined by the paper (not identified)"),
+        ("seed", 5.66, "not determined by the paper (not identified; +100.0%)"),
     ],
 )
-def test_verdicts(key, value, agrees, verdict):
+def test_verdicts(key, value, verdict):
     comparison = ek.compare("paper", {key: value})
-    assert comparison.table[["agrees", "verdict"]].to_numpy().tolist() == [
-        [agrees, verdict.partition(" (")[0]]
-    ]
+    assert comparison.table["verdict"].tolist() == [verdict]
     assert comparison._repr_markdown_().endswith(f"| {verdict} |")
 
 
 @pytest.mark.usefixtures("_paper")
 def test_a_stand_in_is_never_judged():
     table = ek.compare("paper", {"r0": 4.09, "peak": 20_094}, stand_in=True).table
-    assert table["agrees"].tolist() == ["needs the download", "yes"]
+    assert table["verdict"].tolist() == ["needs the download", "agrees"]
 
 
 def test_a_stand_in_lists_all_that_needs_the_download():
     table = ek.compare("waqas", {"spain_peak": 80_000, "peak_043": 20_094}, stand_in=True).table
-    assert table["agrees"].value_counts().to_dict() == {"needs the download": 12, "yes": 1}
+    assert table["verdict"].value_counts().to_dict() == {"needs the download": 12, "agrees": 1}
 
 
 @pytest.mark.usefixtures("_paper")
