@@ -5,6 +5,7 @@ Where a band or a curve runs off the chart, a note says how far it goes. Legends
 
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -92,7 +93,7 @@ def _write(ax: Axes, text: str, drawn: list[Mark], upwards: bool) -> None:
         transform=ax.transAxes,
         ha="right" if on_right else "left",
         va="top" if upwards else "bottom",
-        fontsize=10,
+        fontsize=matplotlib.rcParams["legend.fontsize"],
         color=style.INK,
         bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5},
         gid=NOTE,

@@ -149,7 +149,7 @@ def draw_heat_map(weeks: pd.DataFrame, ax: Axes | None) -> Axes:
     ax.plot(columns + 0.5, rows + 0.5, "o", markersize=4, color=style.INK, markeredgecolor="white")
     ticks = np.arange(0, rt.shape[1], -(-rt.shape[1] // 7))
     ax.set_xticks(ticks + 0.5, [f"{date.day} {date:%b}\n{date:%Y}" for date in rt.columns[ticks]])
-    ax.set_yticks(np.arange(len(names)) + 0.5, names, fontsize=10)
+    ax.set_yticks(np.arange(len(names)) + 0.5, names, fontsize="small")
     ax.set(ylim=(len(names), 0), title="Weekly Rt")
     ax.set_xlabel("First day of the week. Dot: whole interval above 1. Grey: too few cases.")
     ax.grid(False)

@@ -26,8 +26,8 @@ DPI = 100
 class CachedRenderer:
     """Makes picture after picture, of one size in inches and one number of panels."""
 
-    def __init__(self, size: tuple[float, float], panels: int) -> None:
-        self.size, self.panels = size, panels
+    def __init__(self, size: tuple[float, float], panels: int, dpi: int = DPI) -> None:
+        self.size, self.panels, self.dpi = size, panels, dpi
         self._start_afresh()
 
     def blank(self) -> tuple[Figure, Any]:
@@ -39,9 +39,9 @@ class CachedRenderer:
     def picture(self, figure: Figure) -> bytes:
         """Return a figure as a PNG, with the pixels that ``figure.savefig`` would give."""
         file = io.BytesIO()
-        resized = tuple(figure.get_size_inches()) != self.size or figure.dpi != DPI
+        resized = tuple(figure.get_size_inches()) != self.size or figure.dpi != self.dpi
         if resized or _style() != self._style:  # nothing kept can be trusted
-            figure.savefig(file, format="png", dpi=DPI)
+            figure.savefig(file, format="png", dpi=self.dpi)
             return file.getvalue()
         self._memory.next_picture()
         try:
@@ -55,14 +55,14 @@ class CachedRenderer:
         return file.getvalue()
 
     def _start_afresh(self) -> None:
-        figure = Figure(figsize=self.size, dpi=DPI, layout="constrained")
+        figure = Figure(figsize=self.size, dpi=self.dpi, layout="constrained")
         # The original must live on: its copies know their parts by the original's ids.
         self._original = figure, add_panels(figure, self.panels)
         self._copy = pickle.dumps(self._original)
         self._style = _style()
         self._memory = Memory()
         width, height = figure.canvas.get_width_height()
-        self._renderer = QuickLettering(width, height, DPI, self._memory)
+        self._renderer = QuickLettering(width, height, self.dpi, self._memory)
 
 
 def _style() -> str:
