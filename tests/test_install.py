@@ -120,7 +120,7 @@ def test_the_documented_line_is_enough_on_colabs_packages(run):
     run(*UV, "pip", "install", "--python", run.python, "-r", ROOT / "tests" / "colab.txt", "pip")
     pip, url = (run.python, "-m", "pip"), f"git+{ROOT.as_uri()}"
     before = set(run(*pip, "freeze").splitlines())
-    run(*pip, "install", "--quiet", "--no-deps", url)
+    run(*pip, "install", "--quiet", "--no-deps", "python-calamine", url)
     run(run.python, "-c", f"import sys; sys.path.append({str(ROOT / 'tests')!r})\n{ON_COLAB}")
     run(*pip, "install", "--quiet", "--no-compile", url)  # the plain line upgrades nothing either
     assert before <= set(run(*pip, "freeze").splitlines())

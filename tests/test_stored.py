@@ -59,14 +59,16 @@ def test_a_saved_table_reads_back_whole(format, name):
 
 
 def test_a_saved_table_of_regions_reads_back_whole():
-    table = ek.read_regions(saved(1, "regions"), columns={"values": "new_cases"})
+    table = ek.read_regions(saved(1, "regions"))
     written = as_written(saved(1, "regions"))
     assert list(table.index) == list(written.index)
     np.testing.assert_allclose(table[written.columns], written)
 
 
 @pytest.mark.parametrize("format", [1, 3])
-def test_a_saved_rt_is_drawn_with_its_band(format):
+def test_a_saved_summary_and_rt_read_back_whole(format):
+    for path in saved(format, "fit-summary"), saved(format, "fit-rt"):
+        np.testing.assert_allclose(ek.read_table(path).iloc[:, 1:], as_written(path))
     assert ek.plot_rt(as_written(saved(format, "fit-rt"))).collections
 
 

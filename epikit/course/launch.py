@@ -53,6 +53,6 @@ def buttons(repository: str, notebook: str, first: str, note: str = "") -> str:
         if is_github:  # Colab reads no other host
             colab = f"https://colab.research.google.com/github/{on_github}/blob/HEAD/{notebook}"
             links.append(f'<a href="{colab}">Run on Colab</a>')
-            install = f"%pip install --no-deps git+{repository}"
+            install = f"%pip install --no-deps python-calamine git+{repository}"
             note += f" On Colab, first run <code>{install}</code> in a new cell."
     return f'<div class="epikit-buttons">{"".join(links)}<small>{note}</small></div>\n'
