@@ -88,3 +88,40 @@ def _reported(
         cells[:, delay] = held * is_open[on]
         held *= ~is_open[on]
     return cells
+
+
+def national_cells(seed: int, days: int = 330, delays: int = 41) -> pd.DataFrame:
+    """Simulate a nation's admissions by date of test and delay, with no cell hidden.
+
+    There are 100 to 3,000 a day, in waves. Events and reports both have strong weekdays, a third
+    of the cases take over a week, the speed of reporting drifts, and some days are holidays.
+    """
+    rng, t = np.random.default_rng([seed, 9]), np.arange(days + delays)
+    dates = pd.date_range("2023-01-02", periods=len(t))
+    weekday, is_holiday = dates.day_of_week.to_numpy(), rng.random(len(t)) < 0.02
+
+    def drift(sd: float, kept: float) -> NDArray:
+        steps = rng.normal(0, sd * np.sqrt(1 - kept**2), len(t) + 199)
+        return np.exp(np.convolve(steps, kept ** np.arange(200), "valid"))
+
+    wave = np.sin(2 * np.pi * (t / rng.uniform(110, 200) + rng.random()))
+    mean = rng.uniform(300, 1000) * np.exp(wave) * drift(0.15, 0.97) * drift(0.06, 0)
+    mean *= np.array([1.05, 1.35, 1.3, 1.2, 1.1, 0.65, 0.35])[weekday] * np.where(is_holiday, 0.5, 1)
+    effort = np.array([0.9, 1.3, 1.25, 1.2, 1.15, 0.6, 0.3])[weekday] * np.where(is_holiday, 0.4, 1)
+    effort *= drift(0.15, 0.97) * drift(0.1, 0)
+    at_once = drift(0.15, 0.97)  # the share that is prompt drifts apart from the rest
+
+    cells, left = np.zeros((days, delays)), rng.poisson(mean[:days])
+    for delay in range(delays):
+        hazard = (0.05 + 0.22 * 0.6**delay * at_once[:days]) * (1.25 if delay % 7 == 0 else 1)
+        chance = hazard * effort[delay : delay + days] * rng.gamma(40, 1 / 40, days)
+        came = rng.binomial(left, chance.clip(0, 1))
+        cells[:, delay] = came - rng.binomial(cells.sum(axis=1).astype(int), 0.001)
+        left -= came
+    return pd.DataFrame(cells, dates[:days])
+
+
+def as_it_stood(cells: pd.DataFrame, rows: int) -> pd.DataFrame:
+    """Return the triangle of the first rows, without what was reported after the last of them."""
+    is_known = np.add.outer(np.arange(rows), np.arange(cells.shape[1])) < rows
+    return cells.iloc[:rows].where(is_known)

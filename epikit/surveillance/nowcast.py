@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from epikit.arguments import random_generator, whole_number
 from epikit.cases.days import day
 from epikit.cases.table import case_table, prepare
-from epikit.cases.triangle import checked_triangle, report_rows
+from epikit.cases.triangle import checked_triangle, first_whole_row, report_rows
 from epikit.errors import DataError, warn
 from epikit.models.delays import Delay, check_delay
 from epikit.plotting.html_tables import BAND, View, Viewed
-from epikit.results.forecast import quantile_table
+from epikit.results.forecast import gamma_poisson, quantile_table
 from epikit.surveillance import chain_ladder
 from epikit.surveillance.chain_ladder import Estimate
 
@@ -24,14 +24,20 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DRAWS = 2000
+_MOST_ROWS_DRAWN = 366
 _FEWEST_ROWS = {1: 7, 7: 3}  # by the days from one row to the next
 _FEWEST_WEEKS_CHECKED = 3
 _LONGEST_SILENCE = 28  # days
 _NEARLY_ALL = 0.95
+_NEGLIGIBLE = 0.01  # the share of cases that would come if the last delay's went on as long again
 
 _FROM_TRIANGLE = (
     "The intervals are sized on this method's past errors in this triangle. They leave out delays "
     "longer than its last column, and a sudden change in reporting."
+)
+_UNDATED = (
+    " The counts include {:,.0f} case(s) with no date of event, which are assumed to be as late as "
+    "those reported with them."
 )
 _FROM_DELAY = (
     "The intervals assume that the delay gives the cases still to come within about a fifth, on "
@@ -79,36 +85,82 @@ def nowcast(triangle: pd.DataFrame, *, delay: Delay | None = None, seed: int | N
 
 
 def _from_triangle(triangle: pd.DataFrame, rng: np.random.Generator) -> Nowcast:
-    dates, cells, step = checked_triangle(triangle)
-    _require_rows(len(dates), step)
-    reported_on, week = report_rows(cells), 7 // step
-    today = max(reported_on[~np.isnan(cells)].max(), len(dates) - 1)
-    blanks = (np.isnan(cells) & (reported_on <= today)).sum()
-    last_known = reported_on[~np.isnan(cells)].max()
-    cells = np.nan_to_num(cells)
+    dates, given, step = checked_triangle(triangle)
+    cells, week, warnings = np.nan_to_num(given), 7 // step, []
+    reported = pd.Series(cells.sum(axis=1), dates)
+
+    # The delays are learnt only from the rows that have all their reports.
+    start, is_extract = first_whole_row(cells, week)
+    if is_extract:
+        reported = reported.iloc[start:]
+        warnings.append(
+            "The reports begin in full flow, as in an extract. What was reported earlier is "
+            f"unknown, so the dates before {day(dates[start])} are left out."
+        )
+    _require_rows(len(reported), step)
+    start = min(start, len(dates) - _FEWEST_ROWS[step])
+    is_known = ~np.isnan(given[start:])
+    last_known = report_rows(is_known)[is_known].max(initial=0)
+    today = max(last_known, len(is_known) - 1)
+    cells = cells[start:]
+
     reach = np.minimum(chain_ladder.report_days(cells, today, week), last_known)
-    last_report = dates[0] + pd.Timedelta(days=step * reach[-1])
+    last_report = dates[start] + pd.Timedelta(days=step * reach[-1])
     if (dates[-1] - last_report).days > _LONGEST_SILENCE:
         raise DataError(f"Nothing was reported after {day(last_report)}. End the triangle there.")
+    is_blank = ~is_known & (report_rows(cells) <= today)
+    if reach[-1] < today:
+        warnings.append(
+            f"No whole report came after {day(last_report)}. The reports since are taken as late "
+            "or unfinished, and not as a fall in cases."
+        )
+    elif blanks := is_blank[report_rows(cells) > report_rows(cells)[is_known].min()].sum():
+        warnings.append(f"{blanks:,} blank cell(s) of past reports are taken as adding no cases.")
 
     batch = chain_ladder.batch_size(cells, today, week)
     estimate, weeks_checked = chain_ladder.from_triangle(cells / batch, reach, week)
     draws = (batch * chain_ladder.draw_totals(estimate, _DRAWS, rng)).round(6)
-    warnings = []
-    if reach[-1] < today:
-        warnings.append(
-            f"Nothing was reported after {day(last_report)}. The reports since are taken as late, "
-            "and not as free of cases."
-        )
-    elif blanks:
-        warnings.append(f"{blanks:,} blank cell(s) of past reports are taken as adding no cases.")
     if weeks_checked < _FEWEST_WEEKS_CHECKED:
         warnings.append(
             "The triangle is short for its delays. Longer ones cannot have shown yet, so the "
             "totals may be too low, and the intervals are mostly assumed. Add earlier dates."
         )
-    reported = pd.Series(cells.sum(axis=1), dates)
-    return Nowcast(reported, step, estimate, draws, _FROM_TRIANGLE, warnings)
+    warnings += _about_the_last_delay(given[start:], step)
+
+    leaves_out = _FROM_TRIANGLE
+    if undated := triangle.attrs.get("undated"):
+        shared_out = np.array([undated.get(date, 0) for date in reported.index.date])
+        draws = _with_undated(draws, reported.to_numpy(), shared_out, rng)
+        leaves_out += _UNDATED.format(shared_out.sum())
+    return Nowcast(reported, step, estimate, draws, leaves_out, warnings)
+
+
+def _about_the_last_delay(cells: NDArray, step: int) -> list[str]:
+    """Warn if the last delay still brings cases, date after date."""
+    recent, longest = cells[~np.isnan(cells[:, -1])][-26:], cells.shape[1] - 1
+    share = recent[:, -1].sum() / max(np.nansum(recent), 1)
+    if (recent[:, -1] > 0).sum() < max(4, len(recent) / 4) or share * longest < _NEGLIGIBLE:
+        return []
+    return [
+        f"The last delay, of {step * longest} day(s), still brings {100 * share:.2g}% of the "
+        "cases. The totals stop there, so they are too low if reports can come later still."
+    ]
+
+
+def _with_undated(
+    draws: NDArray, reported: NDArray, undated: NDArray, rng: np.random.Generator
+) -> NDArray:
+    """Add to the last rows' draws the error of having shared out their undated cases.
+
+    A row of n dated cases got u of them. Its true number has the variance u (1 + u / n).
+    """
+    last = slice(-max(len(draws), _MOST_ROWS_DRAWN), None)
+    reported, undated = reported[last, None], undated[last, None].clip(0)
+    totals = np.tile(reported, _DRAWS)
+    totals[-len(draws) :] = draws
+    dated = np.maximum(reported - undated, 0)
+    drawn = gamma_poisson(np.tile(undated, _DRAWS), 1 / (dated + 1), rng)
+    return np.maximum(totals - undated + drawn, 0)
 
 
 def _from_delay(cases: pd.DataFrame, delay: Delay, rng: np.random.Generator) -> Nowcast:
@@ -168,7 +220,7 @@ class Nowcast(Viewed):
         self._step, self._estimate, self._leaves_out = step, estimate, leaves_out
         self._draws = draws  # of the last rows' totals
         self.reported = reported.rename("reported")
-        share = pd.Series(estimate.share, reported.index[-len(self._draws) :], name="share")
+        share = pd.Series(estimate.share, reported.index[-len(estimate.share) :], name="share")
         self.share = share.reindex(reported.index, fill_value=1)
         self.cases = case_table({"new_cases": self.quantiles([0.5])[0.5]})
         self.warnings = warnings
