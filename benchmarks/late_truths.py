@@ -106,7 +106,9 @@ def national_cells(seed: int, days: int = 330, delays: int = 41) -> pd.DataFrame
 
     wave = np.sin(2 * np.pi * (t / rng.uniform(110, 200) + rng.random()))
     mean = rng.uniform(300, 1000) * np.exp(wave) * drift(0.15, 0.97) * drift(0.06, 0)
-    mean *= np.array([1.05, 1.35, 1.3, 1.2, 1.1, 0.65, 0.35])[weekday] * np.where(is_holiday, 0.5, 1)
+    mean *= np.array([1.05, 1.35, 1.3, 1.2, 1.1, 0.65, 0.35])[weekday] * np.where(
+        is_holiday, 0.5, 1
+    )
     effort = np.array([0.9, 1.3, 1.25, 1.2, 1.15, 0.6, 0.3])[weekday] * np.where(is_holiday, 0.4, 1)
     effort *= drift(0.15, 0.97) * drift(0.1, 0)
     at_once = drift(0.15, 0.97)  # the share that is prompt drifts apart from the rest

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _FAN = [0.025, 0.25, 0.75, 0.975]
 _SHOWN = ["forecast", "2.5%", "97.5%"]
-_WEEKS_SHOWN = 16
+_WEEKS_SHOWN, _DAYS_SHOWN = 16, 56
 _MOST_DRAWN = 1e15  # NumPy cannot draw Poisson counts that are much larger
 
 
@@ -36,7 +36,7 @@ class Forecast(Viewed):
         The central forecast: a case table that starts the day after the data end, with any
         further series of the model.
     history : DataFrame
-        The case table that it continues.
+        The case table that it continues. After a nowcast, its last counts are estimates.
     title : str
         The method.
     leaves_out : str
@@ -57,6 +57,7 @@ class Forecast(Viewed):
         runs: Mapping[str, NDArray],
         leaves_out: str,
         further: Sequence[str] = (),
+        so_far: pd.DataFrame | None = None,  # what was reported, if `history` is a nowcast of it
     ) -> None:
         # Each column is (days, runs): run 0 is the central path, and the others are whole paths
         # drawn at random, so that sums over their days are right too.
@@ -68,7 +69,7 @@ class Forecast(Viewed):
         days, unit = len(runs["new_cases"]), history.index.unit
         dates = pd.date_range(history.index[-1], periods=days + 1, name="date", unit=unit)[1:]
         self.title, self.history, self.leaves_out = title, history, leaves_out
-        self._further = further
+        self._further, self._so_far = further, so_far
         self.path = pd.DataFrame(
             {c: self._runs[c][:, 0] for c in (*COLUMNS, *further) if c in self._runs}, index=dates
         )
@@ -169,8 +170,9 @@ class Forecast(Viewed):
         >>> forecast = ek.fit_decaying_sir(ek.datasets.pakistan(), gamma=0.043).forecast(30)
         >>> ax = forecast.plot(column="active")
         """
+        from epikit.plotting.plots import plot_series
         from epikit.plotting.result_plots import draw_fan
-        from epikit.plotting.style import of_column
+        from epikit.plotting.style import GREEN, of_column
 
         column = one_of("column", column, list(self.path))
         truth = None if truth is None else with_series(truth, self._further)
@@ -187,6 +189,10 @@ class Forecast(Viewed):
             if after is not None:
                 after = after.rolling(7, min_periods=1).sum().where(after.notna())
                 after = after.reindex(fan.index)
+        estimated = None
+        if self._so_far is not None and before is not None:  # only what was counted is "data"
+            counted = self._so_far[column].reindex(before.index)
+            estimated, before = before[(before != counted).cummax()].iloc[-_DAYS_SHOWN:], counted
         ax = draw_fan(
             path,
             fan,
@@ -196,6 +202,9 @@ class Forecast(Viewed):
             title=title or self.title,
             log=log,
         )
+        if estimated is not None and len(estimated):
+            line: dict[str, Any] = {"color": GREEN, "ylabel": ax.get_ylabel(), "log": log}
+            plot_series(estimated, ax, label="nowcast", dots=len(estimated) == 1, **line)
         if reported is not None:
             ax.set_ylabel(of_column(column)[2].replace("a day", "a week"))
         return ax
@@ -229,11 +238,6 @@ def gamma_poisson(mean: NDArray, dispersion: NDArray | float, rng: np.random.Gen
     dispersion = np.maximum(dispersion, 1e-12)
     factor = rng.gamma(1 / dispersion, dispersion, np.shape(mean))
     return rng.poisson(np.clip(mean * factor, 0, _MOST_DRAWN))
-
-
-def paths_of(forecast: Forecast) -> NDArray:
-    """Return the new cases of a forecast's random paths, as days by paths."""
-    return _draws(forecast._runs["new_cases"])  # noqa: SLF001 (of this module, and no public name)
 
 
 def _draws(runs: NDArray) -> NDArray:

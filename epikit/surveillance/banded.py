@@ -39,7 +39,7 @@ class Solution:
             _add(hessian, gradient, group.columns, group.slopes, weight, weighted_residual)
         factor = linalg.cholesky_banded(hessian.T, lower=True, check_finite=False)
         self.change = linalg.cho_solve_banded((factor, True), gradient, check_finite=False)
-        self._covariance, self._reach = _invert(factor.T), reach
+        self._covariance = _invert(factor.T)
         self.variance = self._covariance[:, reach].copy()
         self.log_determinant = 2 * np.log(factor[0]).sum()  # of the Hessian
 
@@ -53,11 +53,6 @@ class Solution:
         """Return the share of each equation's variance that is expected to stay in its residual."""
         absorbed = _variances(self._covariance, group.columns, group.slopes)
         return np.clip(1 - absorbed * group.damping / group.variance, 0, 1)
-
-    def last_covariance(self) -> NDArray:
-        """Return the covariance matrix of the last `reach` + 1 unknowns."""
-        rows, columns = np.indices((self._reach + 1, self._reach + 1))
-        return self._covariance[rows - self._reach - 1, self._reach + columns - rows]
 
 
 @compiled

@@ -11,13 +11,12 @@ from epikit.arguments import number, random_generator, whole_number
 from epikit.cases.days import day
 from epikit.cases.table import prepare
 from epikit.errors import DataError
-from epikit.fitting.least_squares import DRAWS
 from epikit.models.delays import Delay, gamma_days, generation_weights
 from epikit.results.diagnostics import diagnose, last_days
 from epikit.results.forecast import Forecast
 from epikit.results.observed import Reports
 from epikit.results.result import BAND, Result
-from epikit.surveillance.renewal import imported_by_day, local_cases, recent_imports, renew
+from epikit.surveillance.renewal import imported_by_day, local_cases, recent_imports
 
 _TITLE = "Cori's Rt"
 _INTERVALS = (
@@ -27,7 +26,8 @@ _INTERVALS = (
 _PRIOR_SHAPE, _PRIOR_RATE = 1.0, 0.2  # mean 5 and standard deviation 5, as in EpiEstim
 _FEWEST_CASES = 12  # in a window, for a posterior whose spread is under 30% of its mean
 _LEAST_PRESSURE = 1.0  # in a window: with less, the prior makes up over a sixth of the estimate
-_UNSEEN = 0.05  # the share by which cases before the table may raise an Rt without a warning
+_UNSEEN = 0.05  # the share by which cases before the table may raise an Rt that is still given
+_MOST_A_DAY, _DRAWS = 1e10, 1000
 
 
 def serial_weights(mean: float, sd: float) -> NDArray:
@@ -41,7 +41,12 @@ def serial_weights(mean: float, sd: float) -> NDArray:
 
 
 def _estimate(
-    cases: pd.DataFrame, weights: NDArray, imported: NDArray, window: int, warnings: list[str]
+    cases: pd.DataFrame,
+    weights: NDArray,
+    imported: NDArray,
+    window: int,
+    from_start: bool,
+    warnings: list[str],
 ) -> Result:
     """Return a gamma posterior for Rt in each window, dated by the window's last day."""
     new, days = np.maximum(cases["new_cases"].to_numpy(), 0), len(cases)
@@ -55,11 +60,17 @@ def _estimate(
     shape, rate = _PRIOR_SHAPE + counts, _PRIOR_RATE + pressure
     band = np.vstack([shape, special.gammaincinv(shape, [[0.025], [0.975]])]) / rate
     band[:, (np.arange(days) < _first_row(weights, window)) | (pressure == 0)] = np.nan
-    rt = pd.DataFrame(band.T, cases.index, BAND)
 
     reports = Reports(cases)
     warnings = reports.faults(["new_cases"]) + warnings
-    warnings += _under_way(new, weights, pressure, window, rt)
+    too_high = 0 if from_start else _days_too_high(new, weights, pressure, window)
+    if np.isfinite(band[0, :too_high]).any():
+        band[:, :too_high] = np.nan
+        warnings.append(
+            "The table seems to begin mid-epidemic. The cases before it are unknown, and so is Rt "
+            f"up to {day(cases.index[too_high - 1])}. Start the table earlier, use ek.estimate_rt, "
+            "or pass from_start=True if there were none."
+        )
     is_thin = (counts < _FEWEST_CASES) | (pressure < _LEAST_PRESSURE)
     if thin := int((~np.isnan(band[0]) & is_thin).sum()):
         warnings.append(
@@ -69,17 +80,18 @@ def _estimate(
     is_known = pressure[-1] >= _LEAST_PRESSURE
     if not is_known:
         warnings.append("The last Rt is unknown: almost nobody was left to infect anyone.")
-    if not imported.any():  # imports can rise at any Rt
+    if not imported.any() and too_high < days:  # imports can rise at any Rt
         recent_rt = partial(last_days, band[0])
         warnings += diagnose(reports, trend="new_cases", recent_rt=recent_rt).warnings
+    forecaster = partial(_forecast, cases, weights, imported, shape[-1], rate[-1])
     return Result(
         _TITLE,
         estimates={"rt": band[:, -1] if is_known else [np.nan] * 3},
         intervals=_INTERVALS,
         warnings=warnings,
         cases=cases,
-        rt=rt,
-        forecaster=partial(_forecast, cases, weights, imported, shape[-1], rate[-1]),
+        rt=pd.DataFrame(band.T, cases.index, BAND),
+        forecaster=None if too_high == days else forecaster,
     )
 
 
@@ -94,14 +106,21 @@ def _forecast(
 ) -> Forecast:
     """Run the renewal equation on with the last window's Rt, a gamma of that shape and rate."""
     rng = random_generator(seed)
-    rt = np.append(shape, rng.gamma(shape, size=DRAWS)) / rate
-    past = np.maximum(cases["new_cases"].to_numpy(), 0)[:, None]
-    new = renew(past, np.tile(rt, (days, 1)), weights, recent_imports(imported), rng.poisson)
+    rt = np.append(shape, rng.gamma(shape, size=_DRAWS)) / rate  # run 0 has no noise
+    lags, imports = len(weights) - 1, recent_imports(imported)
+    new = np.zeros((lags + days, len(rt)))
+    new[:lags][-len(cases) :] = np.maximum(cases["new_cases"].to_numpy(), 0)[-lags:, None]
+    for t in range(days):
+        pressure = weights[:0:-1] @ new[t : t + lags]  # Σ w_k I(t − k)
+        expected = np.minimum(rt * pressure + imports, _MOST_A_DAY)
+        new[t + lags] = np.append(expected[0], rng.poisson(expected[1:]))
+    if new[lags:, 0].sum() >= _MOST_A_DAY:
+        raise DataError("At this Rt the forecast outgrows the world. Ask for fewer days.")
     leaves_out = (
         "The intervals cover the uncertainty of the last Rt, which is held from then on, and "
         "Poisson noise. They leave out changes in Rt and reporting noise."
     )
-    return Forecast(_TITLE, cases, {"new_cases": new}, leaves_out)
+    return Forecast(_TITLE, cases, {"new_cases": new[lags:]}, leaves_out)
 
 
 def _first_row(weights: NDArray, window: int) -> int:
@@ -109,23 +128,15 @@ def _first_row(weights: NDArray, window: int) -> int:
     return max(window, int(weights @ np.arange(len(weights)) + 1e-6))
 
 
-def _under_way(
-    new: NDArray, weights: NDArray, pressure: NDArray, window: int, rt: pd.DataFrame
-) -> list[str]:
-    """Warn if the table seems to begin mid-epidemic, and say for how long that raises Rt."""
-    mean = _first_row(weights, 2)
+def _days_too_high(new: NDArray, weights: NDArray, pressure: NDArray, window: int) -> int:
+    """Return for how many first days Rt is too high, if the table seems to begin mid-epidemic."""
     # An outbreak's first cases are few, or else followed by a lull until they infect others.
     if new[1:4].sum() < _FEWEST_CASES or new[1:4].sum() < new[0] / 2:
-        return []
-    before = new[:mean].mean() * (1 - np.cumsum(weights))  # had it been so all along
-    unseen = np.convolve(np.pad(before, (0, len(new))), np.ones(window))[: len(new)]
-    raised = rt.index[(unseen > _UNSEEN * pressure) & rt["estimate"].notna()]
-    if raised.empty:
-        return []
-    return [
-        "The table seems to begin mid-epidemic. Earlier cases are taken as none, so Rt is too "
-        f"high until about {day(raised[-1])}. Start the table earlier, or use ek.estimate_rt."
-    ]
+        return 0
+    before = new[: _first_row(weights, 2)].mean() * (1 - np.cumsum(weights))  # had it been steady
+    unseen = np.convolve(before, np.ones(window))[: len(new)]
+    is_raised = unseen > _UNSEEN * pressure[: len(unseen)] + 1e-6
+    return int(np.flatnonzero(is_raised).max(initial=-1)) + 1
 
 
 def cori_rt(
@@ -136,14 +147,14 @@ def cori_rt(
     serial: Delay | None = None,
     imported: pd.Series | None = None,
     window: int = 7,
+    from_start: bool = False,
 ) -> Result:
     """Estimate Rt as recent cases over the infectious pressure of earlier ones, as EpiEstim does.
 
     Parameters
     ----------
     cases : DataFrame
-        A case table with new or confirmed cases. A negative day counts as zero. Cases before
-        the table are unknown, so Rt starts too high in one that begins mid-epidemic; it warns.
+        A case table with new or confirmed cases. A negative day counts as zero.
     serial_mean, serial_sd : float
         Days between the symptoms of a case and of one that it infects. The mean is above 1.
     serial : Delay
@@ -152,6 +163,9 @@ def cori_rt(
         How many of each day's cases were infected elsewhere, by date. They are part of `cases`.
     window : int
         The days over which Rt is taken as constant.
+    from_start : bool
+        Take it that there were no cases before the table, as EpiEstim does. Otherwise, in a table
+        that begins mid-epidemic, Rt is NaN for as long as that would raise it by over 5%.
 
     Returns
     -------
@@ -179,4 +193,5 @@ def cori_rt(
         weights, warnings = generation_weights("serial", serial)
     window = whole_number("window", window)
     table = prepare(cases, ["new_cases"], min_days=_first_row(weights, window) + 1)
-    return _estimate(table, weights, imported_by_day(imported, table.index), window, warnings)
+    imports = imported_by_day(imported, table.index)
+    return _estimate(table, weights, imports, window, from_start, warnings)

@@ -12,19 +12,22 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
-from epikit.arguments import random_generator
+from epikit.arguments import number
 from epikit.cases.days import day
-from epikit.cases.periods import Periods, find_periods
+from epikit.cases.periods import Periods, find_periods, weekly_counts
+from epikit.cases.repairs import repair_cases
 from epikit.cases.table import COLUMNS, each_region, is_of_regions, prepare
+from epikit.cases.triangle import refuse_triangle
 from epikit.errors import DataError
 from epikit.fitting.least_squares import Estimate
 from epikit.models.delays import Delay, check_delay, generation_weights
-from epikit.results.diagnostics import Curves, Diagnosis, diagnose
+from epikit.results.diagnostics import Curves, diagnose
 from epikit.results.forecast import Forecast
 from epikit.results.observed import Reports
 from epikit.results.parallel import run_jobs
 from epikit.results.regions import Regions, check_regions, week_table
 from epikit.results.result import BAND, Result
+from epikit.surveillance.forecast_cases import forecast_cases
 from epikit.surveillance.nowcast import Nowcast, shares_known
 from epikit.surveillance.renewal import growth_rate, imported_by_day, local_cases
 from epikit.surveillance.rt_model import (
@@ -33,18 +36,15 @@ from epikit.surveillance.rt_model import (
     Renewal,
     fit_walks,
     infections_at,
-    keep_schedule,
     log_rt_by_generation,
     mixture_at,
     model_average,
-    simulate_reports,
 )
 from epikit.surveillance.rt_warnings import (
     about_noise,
     about_reports,
     about_rt,
     about_the_end,
-    days_overdue,
     outliers,
 )
 
@@ -57,10 +57,12 @@ _SHARE_ERROR = 0.01  # so that a day of which next to nothing is in counts for n
 _LEAST_PRESSURE = 0.15  # infections a day at an Rt of 1: about one a week
 _VAGUEST = 3.0  # the width of an interval that says nothing, if it also spans a factor of 10
 _MOSTLY = 0.75  # the share of a day's infections that are reported once it is not provisional
+_NEARLY_ALL = 0.95  # the share of a nowcast's total that is in, above which it passes for a count
 _PATIENCE = 7  # days that a report may be overdue before Rt is unknown
 
 _FEWEST_REPORTS, _FEWEST_DAYS = 3, 7
 _LONGEST_REPORT = 62  # days
+_MOST_GENERATIONS = 50  # each takes a fit of its own
 _LONGEST_DELAY = 250  # days; the work grows with the square of it
 
 
@@ -70,6 +72,7 @@ def estimate_rt(
     generation: Delay | Sequence[Delay],
     delay: Delay | None = None,
     imported: pd.Series | pd.DataFrame | None = None,
+    k: float = 0.6,
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Any:
@@ -87,13 +90,17 @@ def estimate_rt(
         the last days are still being reported, give their `nowcast`.
     generation : Delay or list of Delay
         Days from an infection to one that it causes. Any probability of day 0 is moved to day 1.
-        A list holds equally plausible ones: each is fitted, and the intervals cover them all.
+        A list holds up to 50 equally plausible ones: each is fitted, and the intervals cover all.
     delay : Delay, optional
         Days from an infection to its report. Without it, Rt is dated by report, and so is late.
         For counts by another date, such as a nowcast's, it runs to that date.
     imported : Series, optional
         How many of the cases were infected elsewhere, dated as they are in `cases`, which
         includes them. For regions, a DataFrame of dates by regions.
+    k : float
+        Superspreading: the dispersion of the number that one case infects, as from
+        `fit_offspring`. The smaller it is, the less a few cases say about Rt. The default is a
+        round figure for COVID-19, and ``np.inf`` means none.
     executor : concurrent.futures.Executor, optional
         Where to fit regions; by default here, one after another. A script's process pool needs
         the ``__main__`` guard, on Linux too from Python 3.14.
@@ -107,7 +114,8 @@ def estimate_rt(
         that Rt were to last); ``doubling_days`` (negative for halving, and with no limits where
         Rt may be 1); and ``infections`` (the local ones that are reported in the end). Their
         last values are its summary. ``provisional`` is True on the last days, which rest on
-        little data and will move with the next reports. For regions, an object with
+        little data and will move with the next reports. Its ``forecast`` is that of
+        `forecast_cases`. For regions, an object with
         ``weeks``, ``status()``, ``plot()``, ``results`` and ``failures``, as from `fit_regions`.
 
     Examples
@@ -127,16 +135,19 @@ def estimate_rt(
             f"generation and delay must end within {_LONGEST_DELAY} days; one runs to {longest}. "
             "Check that both are in days, or give probabilities without the far tail."
         )
+    is_poisson = isinstance(k, float) and k == np.inf
+    fit = partial(_estimate, generation, delay, k if is_poisson else number("k", k, at_least=0.001))
+    refuse_triangle(cases)
     if isinstance(cases, Nowcast):
-        return _estimate(cases.cases, generation, delay, imported, cases)
+        return fit(cases.cases, imported, cases)
     if not _has_regions(cases):
-        return _estimate(cases, generation, delay, imported)
+        return fit(cases, imported)
 
     check_regions("cases", cases)
     dates = prepare(pd.DataFrame({"new_cases": 0}, cases.index), [], min_days=1).index
     imports = _imports_by_region(imported, cases.columns)
     jobs = {
-        region: partial(_estimate, one, generation, delay, imports.get(region))
+        region: partial(fit, one, imports.get(region))
         for region, one in each_region(cases).items()
         if not (one["new_cases"].dropna() == 0).all() or one["new_cases"].isna().all()
     }
@@ -146,9 +157,10 @@ def estimate_rt(
 
 
 def _estimate(
-    cases: pd.DataFrame,
     generation: Delay | Sequence[Delay],
     delay: Delay | None,
+    k: float,
+    cases: pd.DataFrame,
     imported: pd.Series | None,
     now: Nowcast | None = None,
 ) -> Result:
@@ -190,20 +202,30 @@ def _estimate(
     from_abroad = reports.total(imports)
     local = reports._replace(cases=local_cases(reports.cases, from_abroad, dates[reports.last]))
     is_odd = outliers(local)
+    if now is not None:  # an estimate is no report, and so no outlier
+        is_odd &= now.share.reindex(dates[local.last]).to_numpy() > _MOSTLY
     generations, about_weights = _generation_times(generation)
     waiting = np.ones(1) if delay is None else delay.probabilities
     daily_imports = reports._replace(cases=from_abroad).by_day(len(dates))
     kept = local.where(~is_odd)
     models = [
-        Renewal(kept, arrived, each, waiting, daily_imports)
+        Renewal(kept, arrived, each, waiting, daily_imports, k)
         for arrived in ([Arrived(kept.cases)] if now is None else _arrived(now, kept))
         for each in generations
     ]
-    warnings = about_reports(table, read, reports.where(is_odd))
+    warnings = about_reports(table, read, reports.where(is_odd), now is not None)
     if imported is None and "imported" in cases:
         warnings.append("The column 'imported' was not used. Pass imported=cases['imported'].")
+    if now is not None:  # its picture shows what was counted, and not the estimates
+        reports = reports._replace(cases=_counted(now, reports))
+    parts = {"draw": partial(_draw, reports), "forecaster": partial(_forecast, now or cases.copy())}
     middle = models[len(models) // 2]
-    return _result(table, reports, middle, *fit_walks(models), about_weights + warnings)
+    return _result(table, middle, *fit_walks(models), about_weights + warnings, parts)
+
+
+def _counted(now: Nowcast, reports: Periods) -> NDArray:
+    """Return the cases that are in, for each of these reports of a nowcast."""
+    return reports.total(now.reported.reindex(now.cases.index, fill_value=0).to_numpy())
 
 
 def _arrived(now: Nowcast, reports: Periods) -> list[Arrived]:
@@ -212,7 +234,6 @@ def _arrived(now: Nowcast, reports: Periods) -> list[Arrived]:
     The fit reads these counts, and not the nowcast's totals, which would pass for more evidence.
     """
     known = shares_known(now).reindex(now.cases.index).bfill()
-    so_far = reports.total(now.reported.reindex(known.index, fill_value=0).to_numpy())
     final = reports.total(now.cases["new_cases"].fillna(0).to_numpy())
     is_local = np.divide(reports.cases, final, out=np.ones(len(final)), where=final > 0)
     share, shared, own = (
@@ -221,15 +242,18 @@ def _arrived(now: Nowcast, reports: Periods) -> list[Arrived]:
     )
     share = np.maximum(share, 1e-4)
     variance = own**2 + ((1 - share) * _SHARE_ERROR / share) ** 2
-    cases = np.maximum(so_far, 0) * is_local
+    cases = np.maximum(_counted(now, reports), 0) * is_local
     return [Arrived(cases, share * np.exp(z * shared), variance) for z in _THIRDS]
 
 
 def _generation_times(generation: Delay | Sequence[Delay]) -> tuple[NDArray, list[str]]:
     """Return the weights of each generation time as a row, and the first warning about them."""
     delays = generation if isinstance(generation, list | tuple) else [generation]
-    if not delays:
-        raise DataError("generation is an empty list. Give one Delay, or a list of plausible ones.")
+    if not 0 < len(delays) <= _MOST_GENERATIONS:
+        raise DataError(
+            f"generation is a list of {len(delays):,}. Give one Delay, or up to "
+            f"{_MOST_GENERATIONS} plausible ones, such as evenly spaced quantiles."
+        )
     checked = [generation_weights("generation", delay) for delay in delays]
     longest = max(len(weights) for weights, _ in checked)
     rows = [np.pad(weights, (0, longest - len(weights))) for weights, _ in checked]
@@ -256,11 +280,11 @@ def _imports_by_region(imported: object, regions: pd.Index) -> dict[Any, pd.Seri
 
 def _result(
     cases: pd.DataFrame,
-    reports: Periods,
     model: Renewal,
     fits: list[Fit],
     weights: NDArray,
     warnings: list[str],
+    parts: dict[str, Any],
 ) -> Result:
     """Blend the fits into Rt and infections by day of infection."""
     dates, shown = cases.index, slice(model.lead, None)
@@ -278,13 +302,12 @@ def _result(
 
     last_step = (weights @ [fit.last_step for fit in fits])[shown]
     dispersion = weights @ [fit.dispersion.local for fit in fits] / model.reports.days
-    diagnosis = _diagnose(cases, model, expected, rt["estimate"].to_numpy())
     warnings = [
         *warnings,
         *about_rt(rt, last_step, bool(model.imported.any())),
         *about_the_end(rt, provisional.sum()),
         *about_noise(dates[model.reports.last - model.lead], dispersion),
-        *diagnosis.warnings,
+        *_check(cases, model, expected, rt["estimate"].to_numpy()),
     ]
 
     estimates = {name: table.iloc[-1] for name, table in by_day.items()}
@@ -296,9 +319,8 @@ def _result(
         warnings=warnings,
         cases=cases,
         fitted=pd.DataFrame({"new_cases": expected}, dates),
-        draw=partial(_draw, reports),
-        forecaster=partial(_forecast, cases, reports, model, fits, weights, expected, diagnosis),
         provisional=provisional,
+        **parts,
         **by_day,
     )
 
@@ -314,7 +336,7 @@ def _by_day(
 ) -> dict[str, Any]:
     """Return the daily tables, from log infections x and each generation time's log Rt."""
     shown, is_seen = slice(model.lead, None), _near_reports(model)
-    infections = infections_at(x[:, None], x_sd[:, None], _LIMITS)
+    infections = infections_at(x[:, None], x_sd[:, None], _LIMITS, model.k)
     infections[:, 0] = np.exp(x)
     infections[~is_seen] = np.nan
 
@@ -338,10 +360,11 @@ def _by_day(
     }
 
 
-def _diagnose(cases: pd.DataFrame, model: Renewal, expected: NDArray, rt: NDArray) -> Diagnosis:
+def _check(cases: pd.DataFrame, model: Renewal, expected: NDArray, rt: NDArray) -> list[str]:
     """Check the reports that were fitted. An outlier has a warning of its own."""
     reports = Reports(cases)
-    was_fitted = np.isin(reports.new_cases.rows, model.reports.last - model.lead)
+    is_counted = np.broadcast_to(model.arrived.share, len(model.reports.last)) > _NEARLY_ALL
+    was_fitted = np.isin(reports.new_cases.rows, model.reports.last[is_counted] - model.lead)
     reports.new_cases = reports.new_cases.where(was_fitted)
 
     def recent_rt(days: int) -> NDArray:
@@ -349,8 +372,9 @@ def _diagnose(cases: pd.DataFrame, model: Renewal, expected: NDArray, rt: NDArra
         return np.append(rt[-days - model.lag :][:days], rt[-1])
 
     curves = Curves({"new_cases": expected[:, None]}, follows=["new_cases"])
-    trend = None if model.imported.any() else "new_cases"  # imports can rise at any Rt
-    return diagnose(reports, curves, trend=trend, recent_rt=recent_rt)
+    # Imported cases can rise at any Rt, and a nowcast's last week is not yet a count.
+    trend = "new_cases" if is_counted.all() and not model.imported.any() else None
+    return diagnose(reports, curves, trend=trend, recent_rt=recent_rt).warnings
 
 
 def _meaning(model: Renewal, first_provisional: pd.Timestamp) -> str:
@@ -385,41 +409,14 @@ def _draw(reports: Periods, result: Result, ax: Axes | None) -> Axes:
     )
 
 
-def _forecast(
-    cases: pd.DataFrame,
-    reports: Periods,
-    model: Renewal,
-    fits: list[Fit],
-    weights: NDArray,
-    expected: NDArray,
-    diagnosis: Diagnosis,
-    days: int,
-    seed: int | None,
-) -> Forecast:
-    rows, last = len(cases), reports.last[-1]
-    if days_overdue(reports, rows) > _PATIENCE:
-        raise DataError(
-            f"Nothing was reported after {day(cases.index[last])}, so there is no recent "
-            "Rt to carry forward. End the window on that day."
-        )
-    new = simulate_reports(model, fits, weights, days, random_generator(seed))
-
-    # Cases since the last report are still to come: after zeros in the next report, and after
-    # blanks in the running total.
-    seen = cases["new_cases"].to_numpy()
-    is_silent = (seen >= 0) & (seen <= expected / 4)
-    is_silent[reports.last] = False
-    since = np.arange(rows) > last
-    new = keep_schedule(new, is_silent, expected[since & is_silent].sum())[:days]
-    total = cases["confirmed"].ffill().iloc[-1] + expected[since & np.isnan(seen)].sum()
-    leaves_out = (
-        "The intervals cover the uncertainty of the last Rt, further changes in it like the "
-        "recent ones, and noise in transmission and reporting. They leave out immunity, new "
-        "policies and testing rules, and any generation time or delay but those given."
-    )
-    columns = {"new_cases": new, "confirmed": total + np.cumsum(new, axis=0)}
-    forecast = Forecast("Renewal equation", cases, columns, leaves_out)
-    return diagnosis.check_forecast(forecast, {"new_cases": expected[:, None]})
+def _forecast(cases: pd.DataFrame | Nowcast, days: int, seed: int | None) -> Forecast:
+    """Return the recommended forecast. Carrying the last Rt forward did worse on past data."""
+    if isinstance(cases, pd.DataFrame):
+        table = prepare(cases, [], min_days=1)
+        has_gaps = table["new_cases"].iloc[1:].isna().any()
+        if has_gaps and weekly_counts(find_periods(table), table.index) is None:
+            cases = repair_cases(cases)
+    return forecast_cases(cases, days, seed=seed)
 
 
 def _doubling_days(growth: NDArray) -> NDArray:

@@ -1,5 +1,7 @@
 """The recommended forecaster: draw weekly totals by `damped_trend.py`, and share out their days."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -8,9 +10,10 @@ from epikit.arguments import random_generator
 from epikit.cases.checks import data_warnings
 from epikit.cases.days import day
 from epikit.cases.periods import Basis, Periods, find_periods, weekly_counts
-from epikit.cases.table import prepare, require_columns, with_attrs
+from epikit.cases.table import case_table, check_population, prepare, require_columns, with_attrs
+from epikit.cases.triangle import refuse_triangle
 from epikit.errors import DataError, silently, warn
-from epikit.results.forecast import Forecast, paths_of
+from epikit.results.forecast import Forecast
 from epikit.results.result import forecast_days
 from epikit.surveillance import damped_trend
 from epikit.surveillance.damped_trend import latin_hypercube
@@ -19,7 +22,7 @@ from epikit.surveillance.nowcast import Nowcast, drawn_tables
 _TITLE = "Damped trend"
 _RECENT_WEEKS = 3
 _WEEKLY_HANDLES = ("revised", "periods", "spread", "backlog", "mismatch", "fractions")
-_TABLES, _EVERY_PATH = 30, 10  # drawn from a nowcast; every tenth path of each is kept
+_TABLES, _PATHS_OF_EACH = 30, 101  # drawn from a nowcast
 _MOST_DAYS = 28  # from weekly reports
 _NEVER_TO_ZERO = 30  # cases in a week, after which a week of none means that none were reported
 _SURPRISING = 4  # standard deviations
@@ -36,7 +39,30 @@ _WEEKLY_LIMITS = (
 )
 
 
-def forecast_cases(cases: pd.DataFrame | Nowcast, days: int, *, seed: int | None = 0) -> Forecast:
+class _Request(NamedTuple):
+    """What to draw from a table."""
+
+    days: int
+    rng: np.random.Generator
+    paths: int = damped_trend.PATHS
+    daily: damped_trend.DailySettings = damped_trend.DailySettings()
+
+
+class _Paths(NamedTuple):
+    """New cases as days by paths, the table that they continue, and what they leave out."""
+
+    history: pd.DataFrame
+    each_day: NDArray
+    limits: str
+
+
+def forecast_cases(
+    cases: pd.DataFrame | Nowcast,
+    days: int,
+    *,
+    population: float | None = None,
+    seed: int | None = 0,
+) -> Forecast:
     """Forecast reported cases from their recent trend. This is the forecaster that we recommend.
 
     Parameters
@@ -48,14 +74,17 @@ def forecast_cases(cases: pd.DataFrame | Nowcast, days: int, *, seed: int | None
         last days are still being reported, give their `nowcast`.
     days : int
         How far ahead. From weekly reports: up to 28, counted from the last report.
+    population : float, optional
+        The people who can be cases, each once; by default ``cases.attrs["population"]``, if the
+        table has one. The forecast slows as they run out, and never passes them.
     seed : int, optional
         For the random paths behind the intervals.
 
     Returns
     -------
     Forecast
-        Of ``confirmed`` and ``new_cases``, by day. Its path is the median of the running total,
-        and ``totals(7)`` gives each week.
+        Of ``confirmed`` and ``new_cases``, by day. ``totals(7)`` gives each week, and the weeks of
+        its path are their medians.
 
     Examples
     --------
@@ -64,29 +93,58 @@ def forecast_cases(cases: pd.DataFrame | Nowcast, days: int, *, seed: int | None
     >>> round(ek.forecast_cases(steady, 14).path["new_cases"].mean(), -1).item()
     1000.0
     """
-    days, rng = forecast_days(days), random_generator(seed)
+    request = _Request(forecast_days(days), random_generator(seed))
     if isinstance(cases, Nowcast):
-        return _from_nowcast(cases, days, rng)
-    return _from_table(cases, days, rng)
+        (history, each_day, limits), before = _from_nowcast(cases, request)
+        so_far, attrs = case_table({"new_cases": cases.reported}), cases.cases.attrs
+    else:
+        refuse_triangle(cases)
+        history, each_day, limits = _from_table(cases, request)
+        so_far, attrs, before = None, cases.attrs, history["confirmed"].ffill().iloc[-1]
+
+    last = history["confirmed"].ffill().iloc[-1]
+    people = attrs.get("population") if population is None else population
+    people = np.inf if people is None else check_population(people, history)
+    if people < np.inf:
+        before = np.minimum(before, people)
+        each_day = _among(people - before, each_day)
+        limits += f" Cases slow as the {people:,.0f} people run out, but only known cases count."
+    central = np.diff(np.minimum(_central(each_day).cumsum(), people - last), prepend=0)
+    runs = {
+        "new_cases": np.column_stack([central, each_day]),
+        "confirmed": np.column_stack([last + central.cumsum(), before + each_day.cumsum(axis=0)]),
+    }
+    return Forecast(_TITLE, history, runs, limits, so_far=so_far)
 
 
-def _from_nowcast(now: Nowcast, days: int, rng: np.random.Generator) -> Forecast:
-    """Forecast from each of several tables that the nowcast allows, and pool the paths."""
-    central = _from_table(now.cases, days, rng)
-    new, confirmed = [], []
-    with silently():
-        for table in drawn_tables(now, _TABLES):
-            each_day = paths_of(_from_table(table, days, rng))[:, ::_EVERY_PATH]
-            new.append(each_day)
-            confirmed.append(table["confirmed"].iloc[-1] + each_day.cumsum(axis=0))
-    runs = _with_median(np.hstack(new))
-    total = now.cases["confirmed"].iloc[-1] + runs[:, 0].cumsum()
-    columns = {"new_cases": runs, "confirmed": np.column_stack([total, *confirmed])}
-    limits = f"{central.leaves_out} The nowcast's uncertainty is added to them."
-    return Forecast(_TITLE, central.history, columns, limits)
+def _among(people: NDArray, each_day: NDArray) -> NDArray:
+    """Let each case fall on one of these people at random, and count only a person's first."""
+    reached = people * -np.expm1(-each_day.cumsum(axis=0) / (people + 1e-9))
+    return np.diff(reached, axis=0, prepend=0)
 
 
-def _from_table(cases: pd.DataFrame, days: int, rng: np.random.Generator) -> Forecast:
+def _central(each_day: NDArray) -> NDArray:
+    """Return the path that follows, within each week, the median of that week's running total."""
+    weeks = np.split(each_day, range(7, len(each_day), 7))
+    return np.concatenate([np.diff(np.median(w.cumsum(axis=0), axis=1), prepend=0) for w in weeks])
+
+
+def _from_nowcast(now: Nowcast, request: _Request) -> tuple[_Paths, NDArray]:
+    """Pool the paths from several tables that the nowcast allows. Also give each one's total."""
+    # The very last days are the least known, so they get no say of their own on growth.
+    daily = request.daily._replace(last_three_days=0, last_day=0)
+    request = request._replace(paths=_PATHS_OF_EACH, daily=daily)
+    with silently():  # the checks are for reports, and these are estimates
+        history, _, limits = _from_table(now.cases, request)
+        each = [_from_table(table, request) for table in drawn_tables(now, _TABLES)]
+    each_day = np.hstack([paths.each_day for paths in each])
+    totals = np.repeat([paths.history["confirmed"].iloc[-1] for paths in each], _PATHS_OF_EACH)
+    return _Paths(
+        history, each_day, f"{limits} The nowcast's uncertainty is added to them."
+    ), totals
+
+
+def _from_table(cases: pd.DataFrame, request: _Request) -> _Paths:
     table = with_attrs(cases)
     require_columns(table.columns, ["new_cases"])
     if (is_infinite := np.isinf(table["new_cases"])).any():
@@ -94,8 +152,8 @@ def _from_table(cases: pd.DataFrame, days: int, rng: np.random.Generator) -> For
     periods = find_periods(table)
     counts = weekly_counts(periods, table.index)
     if counts is not None and not periods.has_daily_rows:
-        history = _to_the_last_report(table, counts, days)
-        return _from_weeks(history, counts.loc[: history.index[-1]], days, rng)
+        history = _to_the_last_report(table, counts, request.days)
+        return _from_weeks(history, counts.loc[: history.index[-1]], request)
 
     rows, table = len(table), prepare(cases, ["new_cases"], min_days=14)
     dropped = rows - len(table)  # a first day whose new cases are unknown
@@ -108,11 +166,11 @@ def _from_table(cases: pd.DataFrame, days: int, rng: np.random.Generator) -> For
                 "totals are used."
             )
             counts = table["new_cases"].rolling(7).sum().round(6).iloc[:5:-7].iloc[::-1]
-        return _from_weeks(table, counts, days, rng)
+        return _from_weeks(table, counts, request)
     # Late reports among zeros are for the daily model, which expects silences and catching up.
     if counts is not None and _believed(counts).iloc[-2 * _RECENT_WEEKS :].notna().all():
-        return _from_weeks(table, counts, days, rng, in_batches=True)
-    return _from_days(table, periods, days, rng)
+        return _from_weeks(table, counts, request, in_batches=True)
+    return _from_days(table, periods, request)
 
 
 def _to_the_last_report(table: pd.DataFrame, counts: pd.Series, days: int) -> pd.DataFrame:
@@ -138,32 +196,30 @@ def _to_the_last_report(table: pd.DataFrame, counts: pd.Series, days: int) -> pd
     return table.loc[:last]
 
 
-def _from_days(
-    table: pd.DataFrame, periods: Periods, days: int, rng: np.random.Generator
-) -> Forecast:
+def _from_days(table: pd.DataFrame, periods: Periods, request: _Request) -> _Paths:
+    days, rng, paths, settings = request
     for sentence in data_warnings(table, ["new_cases"], 7 * _RECENT_WEEKS, periods=periods):
         warn(sentence)
     # The model is tuned on reports as they came, so any that were spread out are put back.
     new = table["new_cases"].to_numpy(copy=True)
     spread = periods.where(periods.basis == Basis.SPREAD)
     new[spread.between(len(new))], new[spread.last] = 0, spread.cases
-    settings, weeks = damped_trend.DailySettings(), -(-days // 7)
+    weeks = -(-days // 7)
     today = damped_trend.Signals(*(signal[-1:] for signal in damped_trend.signals(new)))
     for_weeks, for_days = rng.spawn(2)
-    totals = damped_trend.daily_paths(today, settings, latin_hypercube(for_weeks, weeks))[:, 0]
+    totals = damped_trend.daily_paths(today, settings, latin_hypercube(for_weeks, weeks, paths))[
+        :, 0
+    ]
     pattern, concentration = damped_trend.weekdays(new)
     trend = damped_trend.outlook(today, settings, 7 * weeks)[0].reshape(weeks, 7) + 1e-9
     each_day = _share_out(totals, trend * pattern, np.full(weeks, concentration), for_days)
-    return _forecast(table, each_day[:days], _DAILY_LIMITS)
+    return _Paths(table, each_day[:days], _DAILY_LIMITS)
 
 
 def _from_weeks(
-    table: pd.DataFrame,
-    reported: pd.Series,
-    days: int,
-    rng: np.random.Generator,
-    in_batches: bool = False,
-) -> Forecast:
+    table: pd.DataFrame, reported: pd.Series, request: _Request, in_batches: bool = False
+) -> _Paths:
+    days, rng, paths, _ = request
     counts = _believed(reported)
     if counts.isna().all():
         raise DataError("Every week's count is negative. Check that the column holds cases.")
@@ -179,7 +235,7 @@ def _from_weeks(
     for_weeks, for_days = rng.spawn(2)
     last = np.array([len(counts) - 1])
     totals = damped_trend.weekly_paths(
-        states, settings, usual, last, latin_hypercube(for_weeks, weeks)
+        states, settings, usual, last, latin_hypercube(for_weeks, weeks, paths)
     )[:, 0]
     if (counts.dropna() % 1 == 0).all():
         totals = totals.round()
@@ -191,7 +247,7 @@ def _from_weeks(
         growth = np.diff(np.log(typical), prepend=states.level[-1])
         trend = np.exp(growth[:, None] * np.arange(7) / 7)
         each_day = _share_out(totals, trend, typical, for_days)
-    return _forecast(table, each_day[passed : passed + days], _WEEKLY_LIMITS)
+    return _Paths(table, each_day[passed : passed + days], _WEEKLY_LIMITS)
 
 
 def _believed(counts: pd.Series) -> pd.Series:
@@ -227,13 +283,3 @@ def _share_out(
         for total, alpha, share in zip(totals, concentration, shares, strict=True)
     ]
     return np.vstack(each_week)
-
-
-def _forecast(table: pd.DataFrame, each_day: NDArray, limits: str) -> Forecast:
-    return Forecast(_TITLE, table, {"new_cases": _with_median(each_day)}, limits)
-
-
-def _with_median(each_day: NDArray) -> NDArray:
-    """Put in front of the paths the one that follows the median of their running totals."""
-    central = np.diff(np.median(each_day.cumsum(axis=0), axis=1), prepend=0)
-    return np.column_stack([central, each_day])

@@ -160,7 +160,7 @@ def _with_undated(
     totals[-len(draws) :] = draws
     dated = np.maximum(reported - undated, 0)
     drawn = gamma_poisson(np.tile(undated, _DRAWS), 1 / (dated + 1), rng)
-    return np.maximum(totals - undated + drawn, 0)
+    return np.maximum(totals - undated + drawn, 0).round(6)
 
 
 def _from_delay(cases: pd.DataFrame, delay: Delay, rng: np.random.Generator) -> Nowcast:
@@ -182,7 +182,10 @@ def _from_delay(cases: pd.DataFrame, delay: Delay, rng: np.random.Generator) -> 
     share = 1 - np.average(1 - by_day, axis=1, weights=weights)
     estimate = chain_ladder.from_delay(reported.to_numpy(), share, 7 // step)
     draws = chain_ladder.draw_totals(estimate, _DRAWS, rng)
-    return Nowcast(reported, step, estimate, draws, _FROM_DELAY, [])
+    now = Nowcast(reported, step, estimate, draws, _FROM_DELAY, [])
+    if "population" in cases.attrs:
+        now.cases.attrs["population"] = cases.attrs["population"]
+    return now
 
 
 def _require_rows(rows: int, step: int) -> None:

@@ -1,7 +1,5 @@
 """What the methods that rest on the renewal equation share."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -9,7 +7,6 @@ from numpy.typing import NDArray
 from epikit.cases.days import day
 from epikit.errors import DataError
 
-MOST_A_DAY = 1e10
 _RECENT_DAYS = 14  # whose mean of imported cases is held from then on
 
 
@@ -56,26 +53,3 @@ def local_cases(cases: NDArray, imported: NDArray, dates: pd.DatetimeIndex) -> N
 def recent_imports(imported: NDArray) -> float:
     """Return the imported cases a day that are assumed to go on after the data."""
     return float(imported[-_RECENT_DAYS:].mean())
-
-
-def renew(
-    past: NDArray,
-    rt: NDArray,
-    generation: NDArray,
-    imports: float,
-    draw: Callable[[NDArray], NDArray],
-) -> NDArray:
-    """Run the renewal equation on from `past`, for a day a row of `rt`, and return the new days.
-
-    Each column is a run. Run 0 has no noise; for the others, `draw` turns means into draws.
-    """
-    lags = len(generation) - 1
-    new = np.zeros((lags + len(rt), rt.shape[1]))
-    new[:lags][-len(past) :] = past[-lags:]
-    for t in range(len(rt)):
-        pressure = generation[:0:-1] @ new[t : t + lags]  # Σ g_k I(t − k)
-        expected = np.minimum(rt[t] * pressure + imports, MOST_A_DAY)
-        new[t + lags] = np.append(expected[0], draw(expected[1:]))
-    if new[lags:, 0].sum() >= MOST_A_DAY:
-        raise DataError("At this Rt the forecast outgrows the world. Ask for fewer days.")
-    return new[lags:]

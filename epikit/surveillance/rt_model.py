@@ -1,4 +1,4 @@
-"""The model behind `estimate_rt`, its fit by Gauss-Newton steps, and its forward simulation.
+"""The model behind `estimate_rt`, and its fit by Gauss-Newton steps.
 
 The unknowns are two a day: x = log infections, and log Rt. They alternate in one vector, so
 that every equation holds only unknowns that lie close together. The model is four groups of
@@ -9,20 +9,16 @@ pattern are estimated from the residuals.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import linalg, ndimage, special
 
 from epikit.cases.periods import Periods
 from epikit.fitting.fisher_scoring import log_probability
 from epikit.surveillance.banded import Equations, Solution
-from epikit.surveillance.renewal import MOST_A_DAY, recent_imports, renew
+from epikit.surveillance.renewal import recent_imports
 
 _BACKGROUND = 0.01  # infections a day that nobody here caused, from which an outbreak can start
 _LEAST_VARIANCE = 0.02**2  # of I / λ: keeps the steps well behaved where counts are huge
-# The dispersion k of the number that one case infects. It is assumed, since daily counts cannot
-# tell superspreading from a change in Rt: an estimate comes out near none, whatever the truth.
-_OFFSPRING_K = 0.6
 _DAYS_TO_SHOW = 3  # days of reports that it takes to tell a turn from noise
 _FEW_SEEDS = 20
 _SEEDS = 10.0  # a variance so large that the day's infections are free
@@ -32,8 +28,6 @@ _LARGEST_RESIDUAL = 5.0  # standard deviations that one residual can count for
 _PATTERN_WEEKS = 4.0  # the standard deviation of the window in which a weekday pattern holds
 
 _BISECTIONS = 15
-_DRAWS = 1000
-_HIGHEST = np.log(20)  # log Rt
 
 
 class Arrived(NamedTuple):
@@ -54,6 +48,7 @@ class Renewal:
         generation: NDArray,
         delay: NDArray,
         imported: NDArray,
+        k: float,
     ) -> None:
         # The model starts early: the first reports come from infections before the table.
         self.lead = len(generation) + len(delay) + max(1 - reports.first[0], 0)
@@ -62,6 +57,9 @@ class Renewal:
             first=reports.first + self.lead, last=reports.last + self.lead
         )
         self.arrived, self.generation, self.delay = arrived, generation, delay
+        # The dispersion of the number that one case infects. It is given, since daily counts
+        # cannot tell superspreading from a change in Rt.
+        self.k = k
         self.lag = round(delay @ np.arange(len(delay)))
 
         # The share of each day's infections that came too late to show a change in the reports.
@@ -121,7 +119,7 @@ class Renewal:
         of_all = of_local.sum(axis=1) + (offspring * self.imported[self.parents]).sum(axis=1)
         mean = of_all + _BACKGROUND
         excess = x[1:] - np.log(mean)
-        variance = (1 + np.exp(log_rt[1:]) / _OFFSPRING_K) / mean + _LEAST_VARIANCE  # of I / λ
+        variance = (1 + np.exp(log_rt[1:]) / self.k) / mean + _LEAST_VARIANCE  # of I / λ
         if self.has_seeds:
             variance[self.lead - 1] += _SEEDS
 
@@ -255,10 +253,8 @@ class Fit(NamedTuple):
     walk: Walk
     mode: NDArray
     variance: NDArray
-    last_covariance: NDArray
     weekdays: NDArray
     dispersion: Variance
-    steps: Variance
     log_evidence: float
     last_step: NDArray  # the last change in each log Rt, in its standard deviations
 
@@ -301,10 +297,8 @@ def fit_walk(model: Renewal, walk: Walk) -> Fit:
         walk,
         guess,
         solution.variance,
-        solution.last_covariance(),
         weekdays.factors,
         dispersion,
-        steps,
         log_density - solution.log_determinant / 2,
         last_step,
     )
@@ -351,14 +345,14 @@ def mixture_at(mean: NDArray, sd: NDArray, z: NDArray) -> NDArray:
     return (low + high) / 2
 
 
-def infections_at(x: NDArray, sd: NDArray, z: NDArray) -> NDArray:
+def infections_at(x: NDArray, sd: NDArray, z: NDArray, k: float) -> NDArray:
     """Return infections that lie `z` standard deviations from the estimate exp(x).
 
     The noise of few infections is gamma, and the cube root of a gamma variable is nearly normal.
     The rest of the variance comes from Rt, which multiplies, and so is log-normal.
     """
     sd = np.minimum(sd, 2.5)
-    share = np.minimum((1 + 1 / _OFFSPRING_K) / np.exp(x) / sd**2, 1)  # of the variance
+    share = np.minimum((1 + 1 / k) / np.exp(x) / sd**2, 1)  # of the variance
     gamma = np.maximum(1 - share * sd**2 / 9 + share * z * sd / 3, 0) ** 3
     return np.exp(x) * gamma * np.exp((1 - share) * z * sd)
 
@@ -387,72 +381,3 @@ def _log_infections(group: Equations) -> float:
 
 def _log_normal(group: Equations) -> float:
     return -(group.residual**2 / group.variance + np.log(group.variance)).sum() / 2
-
-
-def simulate_reports(
-    model: Renewal, fits: list[Fit], weights: NDArray, days: int, rng: np.random.Generator
-) -> NDArray:
-    """Return reports for a week or more, as days by runs. Run 0 has no noise."""
-    days, centres, runs = max(days, 7), [], []
-    for fit, draws in zip(fits, rng.multinomial(_DRAWS, weights), strict=True):
-        weekdays = np.resize(fit.weekdays[-7:], days)[:, None]
-        mean = weekdays * _expected(model, fit, days, draws, rng)
-        centres.append(mean[:, 0])
-        runs.append(_negative_binomial(mean[:, 1:], fit.dispersion.local[-1], rng))
-    return np.column_stack([weights @ centres, *runs])
-
-
-def keep_schedule(new: NDArray, was_silent: NDArray, waiting: float) -> NDArray:
-    """Hold back the cases of silent weekdays, and those `waiting`, for the next report.
-
-    A weekday is silent if it had a zero for "no report" in two of the last three weeks.
-    """
-    silent = np.pad(was_silent, (21, 0))[-21:].reshape(3, 7).sum(axis=0) >= 2
-    silent &= ~silent.all()
-    first_week = new[:7].sum(axis=0) + 1  # what is waiting is as unsure as that week
-    total = waiting * first_week / first_week[0] + np.cumsum(new, axis=0)
-    total[np.resize(silent, len(new))] = 0
-    return np.diff(np.maximum.accumulate(total), axis=0, prepend=0)
-
-
-def _expected(model: Renewal, fit: Fit, days: int, draws: int, rng: np.random.Generator) -> NDArray:
-    """Return the mean reports of an average weekday, as days by runs. Run 0 has no noise."""
-    known = len(fit.last_covariance)
-    errors = np.linalg.cholesky(fit.last_covariance) @ rng.normal(size=(known, draws))
-    errors = np.column_stack([np.zeros(known), errors])  # they start and end with a log Rt
-    mode, sd = fit.mode[-known:, None], np.sqrt(fit.variance[-known:, None])
-    log_rt, past = (mode + errors)[0::2], infections_at(mode, sd, errors / sd)[1::2]
-    past[:, 0] = np.exp(mode[1::2, 0])
-
-    path, step = [log_rt[-1]], log_rt[-1] - log_rt[-2]
-    for variance in _coming_steps(fit, days):
-        noise = rng.normal(0, np.sqrt(variance), draws)
-        step = fit.walk.momentum * step + np.append(0, noise)
-        path.append(np.minimum(path[-1] + step, _HIGHEST))
-
-    def draw(mean: NDArray) -> NDArray:
-        last_rt = np.exp(log_rt[-1, 1:]).clip(1e-3, np.exp(_HIGHEST))
-        extra = last_rt / _OFFSPRING_K  # variance / mean
-        return rng.poisson(rng.gamma(mean / extra, extra))
-
-    past += model.imported[-len(past) :, None]
-    coming = renew(past, np.exp(path[1:]), fit.generation, model.imported[-1], draw)
-    infections = np.vstack([past, coming])
-    windows = sliding_window_view(infections, len(model.delay), axis=0)[-days:]
-    return windows @ model.delay[::-1]
-
-
-def _coming_steps(fit: Fit, days: int) -> NDArray:
-    """Return the variance of each coming step in log Rt.
-
-    The last variance holds only within the walk's window, and then gives way to the average.
-    """
-    last, average = fit.steps.local[-1], fit.steps.local[-_MEMORY:].mean()
-    nearness = np.exp(-0.5 * (np.arange(1, days + 1) / fit.walk.steps.width) ** 2)
-    return nearness * last + (1 - nearness) * average
-
-
-def _negative_binomial(mean: NDArray, dispersion: float, rng: np.random.Generator) -> NDArray:
-    """Return negative-binomial counts, whose variance is mean + dispersion × mean²."""
-    factor = rng.gamma(1 / dispersion, dispersion, mean.shape)
-    return rng.poisson(np.minimum(mean * factor, MOST_A_DAY))

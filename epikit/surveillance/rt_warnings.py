@@ -18,9 +18,10 @@ _NOT_CONVERGED = 0.5  # the last change in log Rt, in its standard deviations
 _FAR_OFF, _FEWEST_OFF = 4.5, 20  # an outlier, in standard deviations and in cases
 
 
-def about_reports(table: pd.DataFrame, read: Periods, odd: Periods) -> list[str]:
+def about_reports(table: pd.DataFrame, read: Periods, odd: Periods, is_nowcast: bool) -> list[str]:
     """Say which reports were left out, and where the table may not mean what it seems to."""
-    dates, sentences = table.index, data_warnings(table, ["new_cases"], handles=_HANDLED)
+    dates, uses = table.index, [] if is_nowcast else ["new_cases"]  # estimates have no such faults
+    sentences = data_warnings(table, uses, handles=_HANDLED)
     if len(odd.last):
         sentences.append(
             f"{len(odd.last)} report(s) far from their neighbours were left out as a backlog or a "
@@ -33,7 +34,7 @@ def about_reports(table: pd.DataFrame, read: Periods, odd: Periods) -> list[str]
             f"{len(negative)} negative report(s) were left out as corrections, the last on "
             f"{day(dates[negative[-1]])}."
         )
-    if days_overdue(read, len(dates)) > 0:
+    if len(dates) > read.last[-1] + read.days[-7:].max():
         sentences.append(
             f"The days after {day(dates[read.last[-1]])} are taken as not yet reported, and not "
             "as free of cases. If the outbreak did end so abruptly, the last Rt is too high."
@@ -62,11 +63,6 @@ def _looks_cumulative(counts: NDArray) -> bool:
     if len(growth) < 28 or growth.min() < 0 or np.median(growth) == 0:
         return False
     return bool(np.ptp(growth) > growth.mean() / 2)
-
-
-def days_overdue(reports: Periods, rows: int) -> int:
-    """Return by how many days the wait since the last report exceeds the recent ones."""
-    return int(rows - reports.last[-1] - reports.days[-7:].max())
 
 
 def about_rt(rt: pd.DataFrame, last_step: NDArray, has_imports: bool) -> list[str]:

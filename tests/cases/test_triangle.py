@@ -33,15 +33,34 @@ def test_weeks_that_are_reported_on_another_weekday():
     np.testing.assert_equal(triangle.to_numpy(), [[5, 2], [6, 0], [7, NAN]])
 
 
-def test_a_record_without_a_date_is_left_out_with_a_warning():
+def test_a_record_without_a_report_date_is_left_out_with_a_warning():
     with pytest.warns(ek.FitWarning, match="1 of 5 records"):
-        assert ek.triangle([None, *ONSETS[1:]], REPORTS).sum().sum() == 4
+        assert ek.triangle(ONSETS, [*REPORTS[:-1], None]).sum().sum() == 4
+
+
+def test_records_without_an_event_date_are_as_late_as_those_reported_with_them():
+    onsets = ["2024-03-01", "2024-03-01", "2024-03-02", None]
+    reports = ["2024-03-01", "2024-03-02", "2024-03-02", "2024-03-02"]
+    triangle = ek.triangle(onsets, reports, [1000, 3000, 1000, 400])
+    assert triangle.to_numpy().ravel()[:3] == pytest.approx([1000, 3300, 1100], abs=1)
+    assert triangle.sum().sum() == pytest.approx(5400)
+
+
+def test_what_lies_before_the_first_report_is_unknown():
+    triangle = ek.triangle(ONSETS[1:], REPORTS[1:])
+    np.testing.assert_equal(triangle.to_numpy()[:2], [[NAN, NAN, 2], [NAN, 0, 0]])
+
+
+def test_the_last_cases_of_an_outbreak_are_no_strays(recwarn):
+    days = np.repeat([0, 1, 2, 3, 4, 5, 6, 7, 9, 12, 20], [2, 9, 30, 22, 12, 6, 3, 2, 1, 1, 1])
+    dates = pd.Timestamp("2024-03-01") + pd.to_timedelta(days, "D")
+    assert ek.triangle(dates, dates).index[-1] == dates[-1] and not recwarn.list
 
 
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ((REPORTS, ONSETS), "before their event"),
+        ((REPORTS, ONSETS), "before their event.*record 2, of 3 March"),
         ((ONSETS, REPORTS[1:]), "one entry for each"),
         (([], []), "No record"),
         ((["01/03/2024"], ["02/03/2024"]), "YYYY-MM-DD"),

@@ -30,8 +30,11 @@ def test_steady_cases(name):
     result = METHODS[name](table([1000] * 60))
     if name == "cori":
         assert "mid-epidemic" in result.warnings[0]
-        until = pd.Timestamp(result.warnings[0].split("about ")[1].split(".")[0])
-        assert result.rt["estimate"][until] > 1.05 > result.rt["estimate"].shift(-1)[until]
+        given = result.rt["estimate"].dropna()
+        assert len(given) > 40 and given.to_numpy() == pytest.approx(1, abs=0.05)
+        epiestim = METHODS[name](table([1000] * 60), from_start=True)
+        assert epiestim.rt["estimate"].max() > 1.5 and not epiestim.warnings
+        assert epiestim.rt["estimate"][given.index].equals(given)
     else:
         assert result.rt["estimate"].to_numpy() == pytest.approx(1, abs=0.005)
         assert not result.warnings
@@ -54,7 +57,7 @@ def test_imported_cases(name):
     cases = table([50] * 60)
     result = METHODS[name](cases, imported=pd.Series(30, cases.index))
     assert result.summary().loc["rt", "estimate"] == pytest.approx(0.4, abs=0.01)
-    assert result.forecast(14).path["new_cases"].to_numpy() == pytest.approx(50, rel=0.02)
+    assert result.forecast(14).path["new_cases"].mean() == pytest.approx(50, rel=0.02)
 
 
 @both

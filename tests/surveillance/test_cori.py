@@ -32,7 +32,8 @@ def test_values_quoted_from_epiestim():
 @pytest.mark.slow
 def test_against_epiestim_itself(country, mean, sd, window, r_with_epiestim):
     new = ek.datasets.jhu(country, "2023-02-18")["new_cases"].loc["2020-03-05":"2020-12-31"].clip(0)
-    ours = ek.cori_rt(new.to_frame(), serial_mean=mean, serial_sd=sd, window=window).rt
+    options = {"serial_mean": mean, "serial_sd": sd, "window": window, "from_start": True}
+    ours = ek.cori_rt(new.to_frame(), **options).rt
     theirs, _ = epiestim(new.to_numpy(), mean, sd, window)
     np.testing.assert_allclose(ours.iloc[window:], theirs, atol=1e-6, rtol=0)
 
@@ -72,7 +73,8 @@ def test_a_table_and_imported_cases_against_epiestim(r_with_epiestim):
     theirs = pd.read_csv(io.StringIO(answer.stdout))[columns]
     cases = ek.case_table({"new_cases": counts.sum(axis=1)}, start="2020")
     imported = counts["imported"].set_axis(cases.index)
-    ours = ek.cori_rt(cases, serial=ek.Delay(probabilities=serial), imported=imported).rt
+    delay = ek.Delay(probabilities=serial)
+    ours = ek.cori_rt(cases, serial=delay, imported=imported, from_start=True).rt
     np.testing.assert_allclose(ours.iloc[7:], theirs, atol=1e-6, rtol=0)
 
 

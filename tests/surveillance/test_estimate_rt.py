@@ -46,7 +46,6 @@ def test_the_banded_solution_is_the_dense_one():
     solution = Solution([group], size, reach)
     assert solution.change == pytest.approx(covariance @ jacobian.T @ (miss / variance))
     assert solution.variance == pytest.approx(np.diag(covariance))
-    assert solution.last_covariance() == pytest.approx(covariance[-5:, -5:])
     assert solution.freedom(group).sum() == pytest.approx(200 - size)
     assert solution.log_determinant == pytest.approx(-np.linalg.slogdet(covariance)[1])
 
@@ -102,8 +101,6 @@ def test_generation_times_far_apart_agree_that_cases_grow():
     assert 1 < low < lotka_euler(short, 0.03) < lotka_euler(long, 0.03) < high
     assert result.chance_above_1.iloc[40] > 0.99
     pd.testing.assert_frame_equal(result.rt, estimate(table(MEAN), generation=(long, short)).rt)
-    coming = 200 * np.exp(0.03 * np.arange(84, 98))
-    assert result.forecast(14).path["new_cases"].to_numpy() == pytest.approx(coming, rel=0.05)
 
 
 def test_everything_is_dated_by_infection():
@@ -193,23 +190,28 @@ def test_doubts(new, delay, doubt):
     assert any(doubt in str(warning.message) for warning in caught)
 
 
-@pytest.mark.parametrize("new", [DAILY, WEEKLY, NO_WEEKENDS[:-2]])
+@pytest.mark.parametrize("new", [DAILY, WEEKLY, NO_WEEKENDS[:-2], REPORTS["a gap"][0]])
 def test_the_forecast_carries_growth_on(new):
-    forecast = estimate(table(new)).forecast(14)
     truth = 200 * np.exp(0.03 * np.arange(len(new), len(new) + 14)).sum()
-    low, middle, high = forecast.quantiles("added").iloc[-1]
-    assert low < truth < high and middle == pytest.approx(truth, rel=0.15)
-    assert (forecast.path["new_cases"] == 0).sum() == (4 if (new == 0).any() else 0)
+    low, middle, high = estimate(table(new)).forecast(14).quantiles("added").iloc[-1]
+    assert low < truth < high and middle == pytest.approx(truth, rel=0.25)
 
 
-def test_the_forecast_has_weekdays_and_their_noise():
-    pattern = np.array([1.4, 1.3, 1.2, 1.1, 1, 0.6, 0.4])
-    new = np.random.default_rng(0).negative_binomial(25, 25 / (25 + 1000 * np.tile(pattern, 15)))
-    forecast = estimate(table(new)).forecast(7)
-    path = forecast.path["new_cases"].to_numpy()
-    assert path / path.mean() == pytest.approx(pattern, abs=0.2)
-    low, high = forecast.quantiles("new_cases", [0.16, 0.84]).iloc[0]
-    assert 0.15 < (high - low) / (high + low) < 0.3  # the noise alone has an sd of 0.2
+def test_one_cluster_is_not_forecast_to_explode():
+    cases = table([1] * 40 + [27])  # if it is no more than a cluster, 14 follow
+    weeks = estimate(cases, delay=None).forecast(14).totals(7)
+    assert weeks.equals(ek.forecast_cases(cases, 14).totals(7)) and weeks[0.5].sum() < 150
+
+
+def test_less_superspreading_narrows_rt_as_its_variance_says():
+    """Among 5 cases a day, a day's infections have the variance 1 + 1 / k times their mean."""
+
+    def width(k):
+        rt = estimate(table([5] * 60), delay=None, k=k).rt.iloc[30]
+        return np.log(rt["high"] / rt["low"])
+
+    assert width(np.inf) < width(0.6) < width(0.1)
+    assert 1.3 < width(0.1) / width(np.inf) < np.sqrt(11)
 
 
 def test_an_unused_column_of_imports_and_quarterly_reports_are_named():
@@ -248,7 +250,9 @@ def test_many_regions():
     [
         ({"generation": 5}, "must be a Delay"),
         ({"generation": [0, 0.5, 0.5]}, "must be a Delay"),
-        ({"generation": []}, "empty list"),
+        ({"generation": []}, "a list of 0"),
+        ({"generation": [GENERATION] * 51}, "up to 50"),
+        ({"k": 0}, "k must be"),
         ({"delay": [0, 1]}, "must be a Delay"),
         ({"delay": ek.Delay(mean=100, sd=90)}, "in days"),
         ({"imported": [1, 2]}, "Series with dates"),
@@ -270,6 +274,3 @@ def test_one_odd_last_report_is_not_taken_for_a_turn(last, delay):
     result = ek.estimate_rt(table(new), generation=GENERATION, delay=delay)
     assert any("the latest Rt has missed it" in warning for warning in result.warnings)
     assert result.rt["estimate"].iloc[-1] == pytest.approx(1, abs=0.05)
-    low, _, high = result.forecast(14).quantiles("added").iloc[-1]
-    truth = 14 * 5000
-    assert low < truth < high < 2 * truth

@@ -204,3 +204,26 @@ def test_what_weekly_reports_cannot_give_is_refused():
     ]:
         with pytest.raises(ek.DataError, match=cause):
             ek.forecast_cases(cases, days)
+
+
+def test_a_population_slows_the_forecast_and_is_never_passed():
+    cases = ek.case_table({"new_cases": np.round(1.2 ** np.arange(33))}, start="2024-01-01")
+    free, held = (ek.forecast_cases(cases, 14, population=n) for n in (None, 3000))
+    assert free.path["confirmed"].iloc[-1] > 3000
+    assert held.quantiles("confirmed", [0.999]).iat[-1, 0] <= 3000 >= held.path["confirmed"].max()
+    left, (unchecked, _), (first, second) = (
+        3000 - cases["confirmed"].iloc[-1],
+        free.totals(7)[0.5],
+        held.totals(7)[0.5],
+    )
+    assert first == pytest.approx(left * (1 - np.exp(-unchecked / left))) and second < first
+    cases.attrs["population"] = 3000
+    assert ek.forecast_cases(cases, 14).path.equals(held.path)
+    with pytest.raises(ek.DataError, match="below the case count"):
+        ek.forecast_cases(cases, 14, population=100)
+
+
+def test_the_path_and_the_table_of_weeks_agree():
+    forecast = ek.forecast_cases(ek.datasets.pakistan(), 28)
+    weeks = forecast.path["new_cases"].to_numpy().reshape(4, 7).sum(axis=1)
+    assert weeks == pytest.approx(forecast.totals(7)[0.5].to_numpy())

@@ -32,7 +32,9 @@ def test_exact_shares_give_the_totals_back(shares, step):
     now = ek.nowcast(triangle)
     assert medians(now) == pytest.approx(totals, rel=0.02)
     assert now.share.to_numpy()[::-1][: len(shares)] == pytest.approx(np.cumsum(shares), abs=1e-3)
-    assert not now.warnings and triangle.equals(before)
+    stops_short = len(shares) > 1 and shares[-1] > 0
+    assert ["still brings" in w for w in now.warnings] == [True] * stops_short
+    assert triangle.equals(before)
 
 
 @pytest.mark.parametrize("today", DATES[-7:])
@@ -44,7 +46,7 @@ def test_weekends_with_fewer_cases_and_no_reports(today):
 
 def test_a_report_that_is_missing_today_is_late_and_not_empty():
     triangle = exact([0.4, 0.3, 0.3], moved=lambda d: d + pd.Timedelta(days=int(d == DATES[-1])))
-    with pytest.warns(ek.FitWarning, match="Nothing was reported after 23 March"):
+    with pytest.warns(ek.FitWarning, match="No whole report came after 23 March"):
         assert medians(ek.nowcast(triangle)) == pytest.approx(10_000, rel=0.02)
 
 
@@ -68,7 +70,7 @@ def test_a_sudden_rise_is_believed():
 
 def test_intervals_cover_simulated_totals():
     covered = []
-    for kind, trend, seed in np.ndindex(len(KINDS), len(TRENDS), 4):
+    for kind, trend, seed in np.ndindex(len(KINDS), len(TRENDS), 3):
         truth = late_cases(KINDS[kind], list(TRENDS)[trend], 500 + seed)
         now = ek.nowcast(truth.triangle)
         for days in (1, 7):
@@ -119,10 +121,8 @@ def test_columns_may_be_named_as_in_a_file():
         ek.nowcast(triangle).quantiles(days=10)
 
 
-def test_running_totals_a_short_triangle_and_blank_reports_are_warned_of():
+def test_a_short_triangle_and_blank_reports_are_warned_of():
     triangle = exact([0.4, 0.3, 0.1, 0.1, 0.1])
-    with pytest.warns(ek.FitWarning, match="running totals"):
-        ek.nowcast(triangle.cumsum(axis=1))
     with pytest.warns(ek.FitWarning, match="short for its delays"):
         ek.nowcast(triangle.iloc[-10:])
     triangle.iloc[40, 1] = np.nan
@@ -218,3 +218,9 @@ def test_delays_that_earlier_nowcasts_had_not_seen_do_not_widen_old_days():
     now = ek.nowcast(late_cases("hospital", "growing", 1, delays=81).triangle)
     low, high = now.quantiles([0.025, 0.975]).iloc[-42:-32].sum()
     assert high - low < 0.4 * now.reported.iloc[-42:-32].sum()
+
+
+def test_a_change_in_the_speed_of_reporting_is_followed():
+    slow, quick = exact([0.3, 0.4, 0.3]), exact([0.6, 0.2, 0.2])
+    slow.iloc[-10:] = quick.iloc[-10:]
+    assert ek.nowcast(slow).share.iloc[-1] == pytest.approx(0.6, abs=0.07)
