@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import optimize, special
 
 from epikit.errors import DataError
-from epikit.fitting.least_squares import OVERFLOWS, Parameter, Values, multistart
+from epikit.fitting.least_squares import OVERFLOWS, Parameter, Values
 
 BY_LIKELIHOOD = attrgetter("log_likelihood")  # the key by which points are ranked
 
@@ -130,13 +130,9 @@ def local_optima(likelihood: Likelihood, rng: np.random.Generator) -> list[Point
     """Maximise from the start, and from the best of many points around it."""
     start, low, high = likelihood.start_and_bounds
     around = np.clip(start + 1.5 * rng.standard_normal((_CANDIDATES, len(start))), low, high)
-    optima = multistart(
-        lambda u: fisher_scoring(likelihood, likelihood.at(u), within=0.03)[0],
-        lambda points: -likelihood.log(points),
-        start,
-        around.T,
-        _RESTARTS,
-    )
+    promising = around[np.argsort(-likelihood.log(around.T))[:_RESTARTS]]
+    points = (likelihood.at(u) for u in (start, *promising))
+    optima = [fisher_scoring(likelihood, point, within=0.03)[0] for point in points]
     if all(optimum.log_likelihood == -np.inf for optimum in optima):
         raise DataError(OVERFLOWS)
     return optima

@@ -37,21 +37,17 @@ class FittedModel:
     @cached_property
     def best_curves(self) -> Mapping[str, NDArray]:
         """The model's columns at the estimates, as (days, 1)."""
-        return self.curves(np.zeros((len(self.fit.parameters), 1)))
+        return self.forward.columns(self.fit.best, len(self.cases))
 
     @property
     def lead_in(self) -> Mapping[str, NDArray]:
         """The curves that a forecast goes on from."""
         return self.best_curves
 
-    def curves(self, moves: NDArray) -> Mapping[str, NDArray]:
-        """Return the model's columns as (days, runs), with its parameters moved by some shares."""
-        values = moved(self.fit.parameters, self.fit.best, moves)
-        return self.forward.columns(values, len(self.cases))
-
     def expect(self, reports: Observed, moves: NDArray) -> NDArray:
         """Return the mean of each report, as (reports, runs), with the parameters so moved."""
-        return reports.of(self.curves(moves)[reports.column])
+        values = moved(self.fit.parameters, self.fit.best, moves)
+        return reports.of(self.forward.columns(values, len(self.cases))[reports.column])
 
     def to_check(self, follows: Sequence[str]) -> Curves:
         """Return what the diagnostics need in order to check some columns."""
@@ -162,34 +158,35 @@ class LikeliestModel(FittedModel):
         is_complete = set(self.forward.shares.values()) <= {1}
         if not (has_both and is_complete and "active" in self.cases and "active" in self.lead_in):
             return False
-        variance, active = np.zeros(len(self.cases)), self.cases["active"]
-        for reports in self.observed:
+        variance, is_reported = np.zeros(len(self.cases)), np.ones(len(self.cases), dtype=bool)
+        for reports in (own for own in self.observed if own.opens is not None):
             noise = self.fit.noise_model.noise(self.fit.best, reports.column)
             variance[reports.rows] += noise * reports.counts**2
+            is_reported &= np.isin(np.arange(len(self.cases)), [0, *reports.rows])
+        active = self.cases["active"].where(is_reported)
         gap = active - self.lead_in["active"][:, 0]
         drift = gap - gap.bfill().iloc[0]
         tolerated = np.maximum(_FAR_OFF * np.sqrt(np.cumsum(variance)), _SLIGHT * active.max())
         return bool((drift.abs() > tolerated).any())
 
-    def curves(self, moves: NDArray) -> Mapping[str, NDArray]:
-        """Return the model's columns as (days, runs), with its parameters moved by some shares."""
-        return self.fit.noise_model.expected(self._moved(moves))
+    @cached_property
+    def best_curves(self) -> Mapping[str, NDArray]:
+        """What the model expects each day to report, as (days, 1)."""
+        return self.fit.noise_model.expected(self.fit.best)
 
     def expect(self, reports: Observed, moves: NDArray) -> NDArray:
         """Return the mean of each report, as (reports, runs), with the parameters so moved."""
         columns = [own.column for own in self.observed for _ in own.rows]
         key = moves.shape, moves.tobytes()  # one run of the filter serves every column
         if key not in self._means:
-            self._means[key] = self.fit.noise_model.predict(self._moved(moves))[0]
+            values = {name: np.repeat(x, moves.shape[1]) for name, x in self.fit.best.items()}
+            values |= moved(self.fit.parameters, self.fit.best, moves)
+            self._means[key] = self.fit.noise_model.predict(values)[0]
         return self._means[key][np.equal(columns, reports.column)]
 
     @cached_property
     def _means(self) -> dict[tuple, NDArray]:
         return {}
-
-    def _moved(self, moves: NDArray) -> Values:
-        noises = {name: np.repeat(x, moves.shape[1]) for name, x in self.fit.best.items()}
-        return {**noises, **moved(self.fit.parameters, self.fit.best, moves)}
 
     def to_check(self, follows: Sequence[str]) -> Curves:
         """Return what the diagnostics need in order to check some columns."""

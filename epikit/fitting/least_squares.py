@@ -1,10 +1,10 @@
-"""Bounded least squares with restarts, intervals and warnings: the layer under every fit."""
+"""Bounded least squares with restarts, intervals and warnings."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,6 @@ OVERFLOWS = "The model overflows from every start. Give other starting values."
 
 Values = Mapping[str, NDArray]  # each parameter's value in each of several runs
 Residuals = Callable[[Values], NDArray]  # returns (residuals, runs)
-Optimum = TypeVar("Optimum")
 
 _FAR = 1e30  # stands in for the residual of a run that overflowed
 _CANDIDATES_PER_RESTART = 12
@@ -103,15 +102,10 @@ class Fit:
         widths = 1 / np.sqrt(strengths**2 / max(self.variance, 1e-150) + 1)
         return self._ranges[:, None] * directions.T * widths
 
-    @property
-    def errors(self) -> NDArray:
-        """The standard error of each estimate."""
-        return np.linalg.norm(self.spread, axis=1)
-
     def estimates(self) -> dict[str, Estimate]:
         """Return each parameter with its 95% interval, cut at its bounds."""
         _, low, high = _columns(self.parameters)
-        half = self._t_quantile * self.errors
+        half = self._t_quantile * np.linalg.norm(self.spread, axis=1)
         ends = np.maximum(self.x - half, low), np.minimum(self.x + half, high)
         return {n: Estimate(*row) for n, *row in zip(self.parameters, self.x, *ends, strict=True)}
 
@@ -220,16 +214,11 @@ def least_squares(
 
     shape = len(start), restarts * _CANDIDATES_PER_RESTART
     around = start[:, None] * random_generator(seed).lognormal(0, 1, shape)
-    ends = multistart(
-        lambda x: _descend(evaluate, x, parameters, tolerance),
-        lambda points: (evaluate(points) ** 2).sum(axis=0),
-        start,
-        np.clip(around, low[:, None], high[:, None]),
-        restarts,
-    )
-    for values in starts:
-        x = np.array([values[name] for name in parameters])
-        ends.append(_descend(evaluate, x, parameters, tolerance))
+    around = np.clip(around, low[:, None], high[:, None])
+    promising = np.argsort((evaluate(around) ** 2).sum(axis=0))[:restarts] if restarts else []
+    further = [np.array([values[name] for name in parameters]) for values in starts]
+    points = start, *(around[:, run] for run in promising), *further
+    ends = [_descend(evaluate, x, parameters, tolerance) for x in points]
     best = ends[0]
     for end in ends[1:]:
         if end.cost < best.cost * (1 - 1e-6):  # a tie goes to the start that was asked for
@@ -244,20 +233,6 @@ def least_squares(
     x = np.where(x - low < 1e-12 * scales(parameters, x), low, x)  # the search stays just inside
     others = [(2 * end.cost, end.x) for end in ends if end is not best]
     return Fit(parameters, x, best.fun, best.jac, best.status > 0, known_variance, others)
-
-
-def multistart(
-    search: Callable[[NDArray], Optimum],
-    cost: Callable[[NDArray], NDArray],
-    start: NDArray,
-    candidates: NDArray,
-    restarts: int,
-) -> list[Optimum]:
-    """Search from the start, and from those `candidates` (parameters, runs) that cost least."""
-    promising: Iterable[NDArray] = (
-        candidates.T[np.argsort(cost(candidates))[:restarts]] if restarts else []
-    )
-    return [search(point) for point in (start, *promising)]
 
 
 def _descend(

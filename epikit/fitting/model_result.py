@@ -41,7 +41,6 @@ _BY_COUNTS = (
     "outbreak, which carries over from day to day: objective='chance' allows for it."
 )
 _CURE = "Check initial, N and reporting, or allow for process noise with objective='chance'."
-_SAME_PEOPLE = " Reports of active cases count the same people again, so here they are too narrow."
 _BY_CHANCE = (
     "95% intervals from the profile of a likelihood that allows for process noise and for "
     "noise in the reports. They take the model's form and all that was not guessed as true."
@@ -177,8 +176,7 @@ def _of_a_likelihood(model: LikeliestModel) -> dict[str, Any]:
         leaves_out = _AHEAD_BY_CHANCE
         cure = "Check initial, N and reporting, and whether a rate changed."
     else:
-        has_levels = any(reports.opens is None for reports in observed)
-        intervals, leaves_out = _BY_COUNTS + _SAME_PEOPLE * has_levels, _AHEAD_BY_COUNTS
+        intervals, leaves_out = _BY_COUNTS, _AHEAD_BY_COUNTS
     if not all(is_of_people(reports.counts) for reports in observed):
         intervals += " The reports are not whole people: if smoothed, they seem too exact."
     counted = [f"{len(r.rows)} of {r.column!r}" for r in observed]

@@ -103,18 +103,16 @@ class Targets:
     def faults(self, *, as_counts: bool) -> list[str]:
         """Warn of faults in the fitted columns, but for those that the fit allows for."""
         used = ["new_cases" if as_counts and c == "confirmed" else c for c in self.columns]
-        standard = [name for name in used if name in COLUMNS]
-        if not standard:
-            return []
-        table, handles = self.table[self.table.columns.intersection(COLUMNS)], [*EXPLAINED]
-        by_day = [name for name in standard if is_level(name) or not (as_counts or is_count(name))]
-        has_daily_levels = any(as_they_stand(table, name).is_daily for name in by_day)
-        periods = find_periods(table)
-        if not (has_daily_levels and periods.is_batch.any()):
+        by_day = [name for name in used if is_level(name) or not (as_counts or is_count(name))]
+        is_daily = any(
+            as_they_stand(self.table, name).is_daily for name in by_day if name in COLUMNS
+        )
+        handles = [*EXPLAINED]
+        if not (is_daily and find_periods(self.table).is_batch.any()):
             handles.append("periods")
-        if as_counts or standard == ["new_cases"]:
+        if as_counts or set(used) & set(COLUMNS) == {"new_cases"}:
             handles.append("spread")
-        return data_warnings(table, standard, handles=handles, periods=periods)
+        return data_warnings(self.table, used, handles=handles)
 
 
 def read_targets(

@@ -81,6 +81,22 @@ def test_weekly_admissions_and_beds_with_blanks(objective):
         np.testing.assert_allclose(forecast.quantiles(column)[0.5], WARD[column][57:], rtol=0.15)
 
 
+@pytest.mark.parametrize("no_report", [0, -999])
+def test_beds_that_stand_for_no_report_are_left_out(no_report):
+    cases = HOSPITAL.simulate_cases(TOWN, TRUTH | {"leave": 0.1}, 70, chance=True)
+    cases.loc[cases.index.day_of_week > 4, "beds"] = no_report
+    with pytest.warns(ek.FitWarning, match="'beds' on .* stand for no report"):
+        result = ek.fit_model(HOSPITAL, cases, initial=TOWN, guess=GUESS)
+    assert_recovers(result, {"leave": 0.1}, rel=0.05)
+
+
+def test_a_backlog_in_a_further_series_warns():
+    cases = WARD.round()
+    cases.loc["2020-04-20", "new_admissions"] += 2000
+    with pytest.warns(ek.FitWarning, match="In the data, 'new_admissions' on 20 April 2020"):
+        ek.fit_model(HOSPITAL, cases, initial=TOWN, guess=GUESS)
+
+
 @pytest.mark.parametrize("column", ["new_admissions", "beds"])
 def test_a_further_series_alone(column):
     call = {"initial": TOWN, "guess": {"beta": 0.5, "p": 0.1}, "fixed": {"leave": 0.125}}
@@ -123,7 +139,7 @@ def test_from_a_file_to_saved_figures(tmp_path):
     halves = (WARD[list(headers)][1:] / 2).round().rename(columns=headers)
     text = pd.concat([halves.assign(region=name) for name in ("North", "South")]).to_csv()
     roles = {"Admitted": "new_admissions", "In hospital": "beds"}
-    cases = ek.read_cases(text.encode(), region="all", columns=roles)
+    cases = ek.read_cases(text.encode(), add=["region"], columns=roles)
     cases = ek.case_table(ek.window(ek.repair_cases(cases), last_day="2020-04-30"))
     result = ek.fit_model(HOSPITAL, cases, initial=TOWN, guess=GUESS, start="2020-03-01")
     assert_recovers(result, TRUTH)
