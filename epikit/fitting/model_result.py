@@ -45,7 +45,7 @@ _BY_CHANCE = (
     "95% intervals from the profile of a likelihood that allows for process noise and for "
     "noise in the reports. They take the model's form and all that was not guessed as true."
 )
-_IN_THE_RATES = (
+IN_THE_RATES = (
     " Noise in the reports could not explain these data. So the reports were taken as exact, and "
     "the noise as that of each day's rates, of which the estimates are averages."
 )
@@ -172,7 +172,7 @@ def _of_a_likelihood(model: LikeliestModel) -> dict[str, Any]:
     """Say what its intervals mean. Its forecast's totals go on from the last reports."""
     observed, cure = model.observed, _CURE
     if model.has_process_noise:
-        intervals = _BY_CHANCE + _IN_THE_RATES * model.fit.noise_model.are_exact
+        intervals = _BY_CHANCE + IN_THE_RATES * model.fit.noise_model.are_exact
         leaves_out = _AHEAD_BY_CHANCE
         cure = "Check initial, N and reporting, and whether a rate changed."
     else:

@@ -16,7 +16,7 @@ from epikit.cases.table import from_first_case, prepare, require_columns
 from epikit.errors import DataError
 from epikit.fitting.fit_model import fit_reports
 from epikit.fitting.fitted_model import FittedModel
-from epikit.fitting.model_result import own_model_result
+from epikit.fitting.model_result import IN_THE_RATES, own_model_result
 from epikit.models.declarations import Infection, Transition
 from epikit.models.model import Model
 from epikit.results.result import Lazy, Result, Rows, draw_panels
@@ -93,7 +93,7 @@ def wave_result(
     shown = "active" if "active" in model.cases else "new_cases"
     parts: dict[str, Any] = {
         "estimates": Lazy(_with_noise, estimates, model),
-        "intervals": _INTERVALS,
+        "intervals": _INTERVALS + IN_THE_RATES * model.fit.noise_model.are_exact,
         "draw": partial(draw_panels, [shown, "rt"], fitted_label="expected from earlier reports"),
         "further_pictures": {},
     }

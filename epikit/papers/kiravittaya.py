@@ -20,7 +20,8 @@ from epikit.errors import DataError
 from epikit.fitting.fitted_model import FittedModel
 from epikit.fitting.forward import ForwardModel
 from epikit.fitting.least_squares import Estimate, Fit, Values, least_squares
-from epikit.fitting.model_result import EXPLAINED, model_result
+from epikit.fitting.model_result import model_result
+from epikit.fitting.targets import EXPLAINED
 from epikit.fitting.wave import REMOVED, by_squares, fit_sir, reported_days, wave_result
 from epikit.models.rates import Rates
 from epikit.models.simulation import Runs

@@ -9,7 +9,7 @@ A method calls `diagnose`, which runs the checks. Each returns what is wrong as 
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -39,6 +39,7 @@ class Curves:
     parameters: int = 0  # how many `expect` can move
     runs_freely: bool = False  # whether, unlike a filter, the curves never look at a report
     independent: Sequence[Observed] | None = None  # the reports of a likelihood
+    variances: Mapping[str, NDArray] = field(default_factory=dict)  # of those, if a filter knows
 
     def means(self, reports: Observed, moves: NDArray) -> NDArray:
         """Return the mean of each report, as (reports, runs)."""
@@ -111,7 +112,8 @@ def _check_residuals(reports: Reports, curves: Curves) -> tuple[str | None, dict
     for seen in curves.independent or reports.independent(curves.follows, curves.best):
         counts = seen.where(seen.counts >= 0)  # a revision is no count
         expect = partial(curves.means, counts)
-        fault, phi = check_pattern(counts, expect, curves.parameters, curves.runs_freely)
+        least = curves.variances.get(counts.column, 0.0)
+        fault, phi = check_pattern(counts, expect, curves.parameters, curves.runs_freely, least)
         if fault:
             return fault, overdispersions
         overdispersions[counts.column] = phi
@@ -134,7 +136,11 @@ def check_size(reports: Observed, expected: NDArray) -> str | None:
 
 
 def check_pattern(
-    reports: Observed, expect: Callable[[NDArray], NDArray], parameters: int, runs_freely: bool
+    reports: Observed,
+    expect: Callable[[NDArray], NDArray],
+    parameters: int,
+    runs_freely: bool,
+    least_variance: NDArray | float = 0.0,
 ) -> tuple[str | None, float]:
     """Object if the Pearson residuals have a pattern. If they have none, return their φ too.
 
@@ -157,7 +163,7 @@ def check_pattern(
         tolerated = _NEGLIGIBLE / 10 if moves.any() else _NEGLIGIBLE
         if np.all(np.abs(y - m) <= 1 + tolerated * m):  # exact data leave only rounding
             return None, phi
-        sd = np.sqrt(m + phi * m**2 + _OFFSET)
+        sd = np.sqrt(np.maximum(m + phi * m**2, least_variance / person**2) + _OFFSET)
         jacobian = np.hstack([(means[:, 1:] - means[:, :1]) / _NUDGE, weekdays * curves[:, :1]])
         basis, strengths, directions = np.linalg.svd(jacobian / sd[:, None], full_matrices=False)
         rank = np.sum(strengths > 0.3)  # the reports say next to nothing of other directions
