@@ -1,28 +1,32 @@
-"""What ten times the days, the regions or the rows costs."""
+"""What each public call costs on a usual input, and on ten times the days, regions or rows.
 
-from collections.abc import Callable, Iterator
-from functools import partial
+    python -m benchmarks.scaling [WORD ...]     only the rows that hold one of the words
+
+Calls whose input has no size, such as `check_answer` and the data sets, are left out.
+"""
+
+import io
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 import epikit as ek
-from benchmarks.timing import duration, peak_bytes, print_table, timed
+from benchmarks.timing import duration, peak_bytes, print_table
+from epikit.errors import silently
 from epikit.models.rates import Rates
 
 N = 10**9
-METHODS: dict[str, Callable[..., Any]] = {
-    "ols_r0": lambda cases: ek.ols_r0(cases).rt,
-    "fit_sird": partial(ek.fit_sird, population=N),
-    "fit_decaying_sir": partial(ek.fit_decaying_sir, gamma=0.1),
-    "fit_piecewise_sir": partial(ek.fit_piecewise_sir, population=N, beta="linear"),
-    "ekf_rt": partial(ek.ekf_rt, population=N),
-    "fit_weekly_seir": partial(ek.fit_weekly_seir, population=N),
-    "cori_rt": partial(ek.cori_rt, serial_mean=4.7, serial_sd=2.9),
-    "forecast_cases": partial(ek.forecast_cases, days=14),
-    "repair_cases": ek.repair_cases,
-}
+GENERATION = ek.Delay(mean=4.7, sd=2.9)
+RATES = {"beta": 0.3, "gamma": 0.1}
+TOWN = {"S": 99_900, "I": 100}
+
+Job = Callable[[], Any]
 
 
 def waves(days: int, seed: int = 0) -> pd.DataFrame:
@@ -41,40 +45,124 @@ def one_wave(days: int) -> pd.DataFrame:
     )
 
 
-def _regions(count: int) -> Callable[[], Any]:
-    new = pd.DataFrame({seed: waves(133, seed)["new_cases"] for seed in range(count)})
-    return partial(ek.fit_regions, new, populations=dict.fromkeys(new, N), progress=False)
+def _drawn(plot: Callable[..., Any], data: Any) -> None:
+    figure = Figure((9, 3.9), layout="constrained")
+    plot(data, figure.subplots())
+    figure.savefig(io.BytesIO(), format="png")
 
 
-def _file(regions: int) -> Callable[[], Any]:
-    rows = pd.concat(dict.fromkeys(range(regions), waves(1000).fillna(0)), names=["region"])
-    return partial(ek.read_regions, rows.to_csv().encode())
+def _saved(cases: pd.DataFrame) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        ek.save_results({"cases": cases, "fit": ek.ols_r0(cases)}, folder)
 
 
-def _rows() -> Iterator[tuple[str, ...]]:
-    series = dict.fromkeys(("fit_sird", "fit_piecewise_sir"), one_wave)
-    jobs: dict[str, list[Callable[[], Any]]] = {
-        f"`{name}`, 300 to 3,000 days": [
-            partial(method, series.get(name, waves)(n)) for n in (300, 3000)
-        ]
-        for name, method in METHODS.items()
-    }
-    jobs["`fit_regions`, 8 to 80 regions"] = [_regions(8), _regions(80)]
-    jobs["`read_regions`, 30,000 to 300,000 rows"] = [_file(30), _file(300)]
-    for label, pair in jobs.items():
-        small, large = (timed(job, 3)[0] for job in pair)
-        little, much = map(peak_bytes, pair)
-        yield (
-            label,
-            duration(large),
-            f"{large / small:.1f}",
-            f"{much / 1e6:.1f} MB",
-            f"{much / little:.1f}",
-        )
-
-
-def main() -> None:
-    """Print the table."""
-    print_table(
-        ["work", "time, larger job", "times the smaller", "memory", "times the smaller"], _rows()
+def _one_wave_sir(cases: pd.DataFrame) -> ek.Result:
+    initial, guess = (
+        {"S": N - 10**5, "I": 10**5},
+        {"beta": 40 / len(cases), "gamma": 8 / len(cases)},
     )
+    return ek.fit_model(ek.SIR, cases, initial=initial, guess=guess)
+
+
+def _by_days(days: int) -> dict[str, Job]:
+    cases, wave = waves(days), one_wave(days)
+    rt = ek.cori_rt(cases, serial_mean=4.7, serial_sd=2.9).rt
+    origins = cases.index[28:-14:14]
+    scores = ek.backtest(cases, ek.forecast_cases, origins=origins, progress=False)
+    return {
+        "case_table": lambda: ek.case_table({"new_cases": cases["new_cases"].to_numpy()[1:]}),
+        "window": lambda: ek.window(cases, cases.index[5], cases.index[-5]),
+        "check_cases": lambda: ek.check_cases(cases),
+        "repair_cases": lambda: ek.repair_cases(cases),
+        "ols_r0": lambda: ek.ols_r0(cases).rt,
+        "daily_rates": lambda: ek.daily_rates(cases),
+        "fit_sird": lambda: ek.fit_sird(wave, population=N),
+        "fit_decaying_sir": lambda: ek.fit_decaying_sir(wave, gamma=10 / days),
+        "fit_piecewise_sir": lambda: ek.fit_piecewise_sir(wave, population=N, beta="linear"),
+        "fit_model": lambda: _one_wave_sir(wave),
+        "ekf_rt": lambda: ek.ekf_rt(cases, population=N),
+        "tune_ekf": lambda: ek.tune_ekf(cases, population=N),
+        "fit_weekly_seir": lambda: ek.fit_weekly_seir(cases, population=N),
+        "cori_rt": lambda: ek.cori_rt(cases, serial_mean=4.7, serial_sd=2.9),
+        "estimate_rt": lambda: ek.estimate_rt(cases, generation=GENERATION),
+        "growth_rate": lambda: ek.growth_rate(cases, generation=GENERATION),
+        "fatality_ratio": lambda: ek.fatality_ratio(cases, delay=ek.Delay(mean=10, sd=8)),
+        "forecast_cases": lambda: ek.forecast_cases(cases, 14),
+        "backtest": lambda: ek.backtest(cases, ek.forecast_cases, origins=origins, progress=False),
+        "league_table": lambda: ek.league_table(scores),
+        "simulate": lambda: ek.SIR.simulate(TOWN, RATES, days),
+        "sample": lambda: ek.SIR.sample(TOWN, RATES, days, runs=100),
+        "simulate_cases": lambda: ek.SIR.simulate_cases(TOWN, RATES, days, chance=True),
+        "plot_series": lambda: _drawn(ek.plot_series, cases),
+        "plot_cases": lambda: _drawn(ek.plot_cases, cases),
+        "plot_rt": lambda: _drawn(ek.plot_rt, rt),
+        "plot_epicurve": lambda: _drawn(ek.plot_epicurve, cases),
+        "explore": lambda: ek.explore(lambda ax, log=False: ek.plot_cases(cases, ax), log=False),
+        "save_results": lambda: _saved(cases),
+    }
+
+
+def _by_regions(count: int) -> dict[str, Job]:
+    new = pd.DataFrame({f"r{seed}": waves(133, seed)["new_cases"] for seed in range(count)})
+    people = pd.Series(N, new.columns)
+    start, contacts = {"S": np.full(count, N - 10), "I": np.full(count, 10)}, np.eye(count) + 0.1
+    return {
+        "fit_regions": lambda: ek.fit_regions(new, populations=people, progress=False),
+        "estimate_rt": lambda: ek.estimate_rt(new, generation=GENERATION, progress=False),
+        "assumed_travel": lambda: ek.assumed_travel(people),
+        "by_group": lambda: ek.SIR.by_group(people, contacts).simulate(start, RATES, 150),
+    }
+
+
+def _by_rows(rows: int) -> dict[str, Job]:
+    tables = dict.fromkeys(map("r{}".format, range(rows // 1000)), waves(1000).fillna(0))
+    file = pd.concat(tables, names=["region"]).to_csv().encode()
+    random = np.random.default_rng(0)
+    onsets = pd.Timestamp("2024-01-01") + pd.to_timedelta(random.integers(150, size=rows), "D")
+    reports = onsets + pd.to_timedelta(random.poisson(random.gamma(3, 2, rows)), "D")
+    known = reports <= onsets.max()
+    onsets, reports = onsets[known], reports[known]
+    triangle, offspring = ek.triangle(onsets, reports), random.negative_binomial(0.5, 0.3, rows)
+    return {
+        "read_table": lambda: ek.read_table(file),
+        "read_cases": lambda: ek.how_read(ek.read_cases(file, region="r0")),
+        "read_regions": lambda: ek.read_regions(file),
+        "triangle": lambda: ek.triangle(onsets, reports),
+        "nowcast": lambda: ek.nowcast(triangle),
+        "fit_delay": lambda: ek.fit_delay(onsets, reports, today=onsets.max()),
+        "fit_offspring": lambda: ek.fit_offspring(offspring),
+    }
+
+
+SIZES = {"days": (_by_days, 150), "regions": (_by_regions, 8), "rows": (_by_rows, 30_000)}
+
+
+def _seconds(job: Job) -> float:
+    """Return the processor time of a call, and of its summary if it has one."""
+    started = time.process_time()
+    answer = job()
+    if isinstance(answer, ek.Result):
+        answer.summary()
+    return time.process_time() - started
+
+
+def _rows(words: Sequence[str]) -> Iterator[tuple[str, ...]]:
+    for unit, (jobs, size) in SIZES.items():
+        usual, tenfold = jobs(size), jobs(10 * size)
+        for name, job in usual.items():
+            label = f"`{name}`, {size:,} {unit}"
+            if not words or any(word in label for word in words):
+                small = min(_seconds(job) for _ in range(3))  # the first may compile
+                large = min(_seconds(tenfold[name]) for _ in range(1 if small > 0.1 else 3))
+                memory = f"{peak_bytes(tenfold[name]) / 1e6:.1f} MB"
+                yield label, duration(small), duration(large), f"{large / small:.1f}", memory
+
+
+def main(*words: str) -> None:
+    """Print the table."""
+    with silently():
+        print_table(["usual work", "time", "tenfold", "ratio", "its memory"], _rows(words))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
