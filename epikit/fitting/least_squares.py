@@ -215,9 +215,10 @@ def least_squares(
     shape = len(start), restarts * _CANDIDATES_PER_RESTART
     around = start[:, None] * random_generator(seed).lognormal(0, 1, shape)
     around = np.clip(around, low[:, None], high[:, None])
-    promising = np.argsort((evaluate(around) ** 2).sum(axis=0))[:restarts] if restarts else []
-    further = [np.array([values[name] for name in parameters]) for values in starts]
-    points = start, *(around[:, run] for run in promising), *further
+    points = [start]
+    if restarts:
+        points += list(around.T[np.argsort((evaluate(around) ** 2).sum(axis=0))[:restarts]])
+    points += [np.array([values[name] for name in parameters]) for values in starts]
     ends = [_descend(evaluate, x, parameters, tolerance) for x in points]
     best = ends[0]
     for end in ends[1:]:

@@ -10,7 +10,7 @@ def test_a_weekly_file_with_a_quarter_of_the_cases(run_own_analysis, refusals, t
     """A simulated SEIR outbreak in another year, whose R0 is 2."""
     rates = {"beta": 0.5, "sigma": 1 / 3, "gamma": 0.25}
     start = {"S": 199_900, "E": 100}
-    cases = ek.SEIR.simulate_cases(start, rates, 126, start="2022-10-01", chance=True, step=0.02)
+    cases = ek.SEIR.simulate_cases(start, rates, 126, start="2022-10-01", chance=True)
     weeks = cases["new_cases"].iloc[1:].resample("W-SAT").sum().astype(int)
     reported = np.random.default_rng(0).binomial(weeks, 0.25)
     file = tmp_path / "town.csv"
