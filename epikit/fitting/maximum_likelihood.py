@@ -153,19 +153,20 @@ class LikelihoodFit:
             ends = self._value(name, np.array([optimum.ends[name] for optimum in self._optima]))
             row = ends[0, 1], np.fmin.reduce(ends[:, 0]), ends[:, 2].max()
             rows[name] = Estimate(*(x if x < np.inf else np.nan for x in row))
-        for name in filter(self._could_be_any_day, self._network.dates & rows.keys()):
-            rows[name] = Estimate(rows[name].estimate, *self.parameters[name][1:])
+        for name in self._network.dates & rows.keys():
+            rows[name] = self._allowing_for_no_change(name, rows[name])
         return rows
 
-    def _could_be_any_day(self, name: str) -> bool:
-        """Say if a change fits hardly worse on days all over its range, as if there were none.
+    def _allowing_for_no_change(self, name: str, day: Estimate) -> Estimate:
+        """Span all the days of a change that fits hardly worse over most of its range.
 
         Among many days one fits well by chance, so it has to gain more than a profile asks for.
         """
         worst = _ANY_DAY - self.peak.log_likelihood
-        days = [trial.values[name] for trial in self._dated if trial.cost < worst]
+        days = [*day, *(trial.values[name] for trial in self._dated if trial.cost < worst)]
         _, first, last = self.parameters[name]
-        return bool(days) and bool(np.ptp(days) > (last - first) / 2)
+        is_undated = np.ptp(days) > (last - first) / 2
+        return Estimate(day.estimate, min(days), max(days)) if is_undated else day
 
     def profile(self, name: str) -> tuple[NDArray, NDArray, Values]:
         """Return values of a parameter or R0, the profile at each, and the best of the others."""

@@ -103,7 +103,7 @@ def test_a_change_that_never_happened_is_not_dated(seed):
         result = ek.fit_model(
             STEPPED, new_cases(seed, 50, 0.4), initial=TOWN, guess=guess, fixed=known
         )
-    assert result.conf_int().loc["day"].tolist() == [0, 50]
+    assert np.ptp(result.conf_int().loc["day"]) > 40  # of 50 days
 
 
 def test_many_groups_share_a_noise_unless_ones_reports_call_for_its_own():
