@@ -9,8 +9,9 @@ What a table states outranks what its numbers suggest:
    that are too large for it. Its day belongs to the next report.
 """
 
+from collections.abc import Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -161,24 +162,31 @@ def find_periods(table: pd.DataFrame, column: str | None = None) -> Periods:
 
     By default it is the table's first column. A level is no count, and only has dates.
     """
-    column = column or ("new_cases" if "new_cases" in table else table.columns[0])
-    total = table["confirmed" if column == "new_cases" else column].to_numpy()
+    return periods_of(table, table.index, table.attrs.get(ESTIMATED, []), column)
+
+
+def periods_of(
+    columns: Any, dates: pd.DatetimeIndex, estimated: Sequence, column: str | None = None
+) -> Periods:
+    """Do the same for columns of plain arrays, given what repairs have `estimated` in them."""
+    column = column or ("new_cases" if "new_cases" in columns else next(iter(columns)))
+    total = np.asarray(columns["confirmed" if column == "new_cases" else column])
     if is_level(column):
         return _from_row_to_row(total, is_total=False)
-    new = table[column].to_numpy() if is_count(column) else np.diff(total, prepend=np.nan)
+    new = np.asarray(columns[column]) if is_count(column) else np.diff(total, prepend=np.nan)
     if is_count(column) and column != "new_cases":  # only cases have their total beside them
         total = summed(new)
     periods = _as_written(total, new)
     if len(periods.last) < 2:
         return periods
-    periods = _join(periods, spread_days(table, column)[periods.last], Basis.SPREAD)
+    periods = _join(periods, _spread_days(dates, estimated, column)[periods.last], Basis.SPREAD)
     periods = _join(periods, _in_divided_weeks(periods), Basis.DIVIDED)
     if (is_empty := _is_empty(periods)).any():
         if (is_idle := _on_idle_weekdays(periods, is_empty)).any():
             periods = _join(periods, is_idle, Basis.ZEROS)
             is_empty = _is_empty(periods)
         periods = _across_unlikely_zeros(periods, is_empty)
-    return _open_first(periods, total, table.index) if periods.days.max() > 1 else periods
+    return _open_first(periods, total, dates) if periods.days.max() > 1 else periods
 
 
 def non_reports(table: pd.DataFrame, column: str) -> NDArray:
@@ -194,9 +202,9 @@ def non_reports(table: pd.DataFrame, column: str) -> NDArray:
         return (values < 0) | ((values == 0) & (np.fmax.accumulate(values) > 0))
     flags = values < 0
     if (values == 0).any():
-        counts = pd.DataFrame({"new_people": np.where(flags, np.nan, values)}, table.index)
+        counts = {"new_people": np.where(flags, np.nan, values)}
         is_silent = values == 0
-        is_silent[find_periods(counts).last] = False
+        is_silent[periods_of(counts, table.index, []).last] = False
         flags |= is_silent
     return flags
 
@@ -244,6 +252,8 @@ def rises(total: NDArray, *, across_any_gap: bool = False) -> NDArray:
     After any other gap the day's own rise is unknown. `across_any_gap` puts the whole rise there.
     """
     new = np.diff(total, prepend=0.0 if total[0] == 0 else np.nan)
+    if not np.isnan(new[1:]).any():
+        return new
     for periods in [_from_row_to_row(total)] if across_any_gap else among_blanks(total):
         new[periods.last] = periods.cases
     return new
@@ -251,15 +261,19 @@ def rises(total: NDArray, *, across_any_gap: bool = False) -> NDArray:
 
 def spread_days(table: pd.DataFrame, column: str = "new_cases") -> NDArray:
     """Flag the days that `repair_cases` spread a later report over. The last day is never one."""
-    flags = np.zeros(len(table), dtype=bool)
-    spans = [span for span in table.attrs.get(ESTIMATED, []) if span[0] == "confirmed"]
+    return _spread_days(table.index, table.attrs.get(ESTIMATED, []), column)
+
+
+def _spread_days(dates: pd.DatetimeIndex, estimated: Sequence, column: str) -> NDArray:
+    flags = np.zeros(len(dates), dtype=bool)
+    spans = [span for span in estimated if span[0] == "confirmed"]
     for _, first, last, *days in spans if column in COLUMNS else ():  # it spreads no others
-        start, end = ((pd.Timestamp(date) - table.index[0]).days for date in (first, last))
+        start, end = ((pd.Timestamp(date) - dates[0]).days for date in (first, last))
         lengths = np.resize(
             np.array(str(days[0] if days else 7).split(), dtype=int), end - start + 1
         )
         between = np.setdiff1d(np.arange(start, end), start - 1 + np.cumsum(lengths))
-        flags[between[(between >= 0) & (between < len(table) - 1)]] = True
+        flags[between[(between >= 0) & (between < len(dates) - 1)]] = True
     return flags
 
 

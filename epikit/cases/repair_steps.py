@@ -13,7 +13,7 @@ from epikit.cases.periods import (
     IRREGULAR,
     Basis,
     Periods,
-    find_periods,
+    periods_of,
     rises,
     stretches,
 )
@@ -46,12 +46,14 @@ class Draft:
     def __init__(self, cases: pd.DataFrame) -> None:
         self.dates = cases.index
         self.columns = checks.as_arrays(cases)
-        self.reported = checks.as_arrays(cases)  # as they were, on the same days
+        self.reported = {name: values.copy() for name, values in self.columns.items()}
         self.changes: list[Change] = []
         self.warnings: list[str] = []
         self.estimated: list[tuple] = list(cases.attrs.get(ESTIMATED, []))
         self._periods: dict[bytes, Periods] = {}  # by the numbers that they were found in
-        self.is_whole = not any((values % 1 > 0).any() for values in self.columns.values())
+        self.is_whole = not any(
+            (values > np.floor(values)).any() for values in self.columns.values()
+        )
 
     @property
     def lead(self) -> str:
@@ -68,9 +70,7 @@ class Draft:
                 rise = rises(total, across_any_gap=True)
                 holds = (np.abs(rise - new) < 0.5) | (np.isnan(rise) & np.isfinite(total))
                 columns["new_cases"] = np.where(holds, new, np.diff(total, prepend=np.nan))
-            table = pd.DataFrame(columns, self.dates)
-            table.attrs[ESTIMATED] = self.estimated
-            self._periods[now] = find_periods(table)
+            self._periods[now] = periods_of(columns, self.dates, self.estimated)
         return self._periods[now]
 
     def note(self, row: int, column: str, change: str) -> None:
@@ -87,6 +87,8 @@ class Draft:
 
     def keep(self, start: int, stop: int) -> None:
         """Keep only some rows. A `start` below zero adds empty days before the table."""
+        if (start, stop) == (0, len(self.dates)):
+            return
         added = max(-start, 0)
         for columns in (self.columns, self.reported):
             for name, values in columns.items():

@@ -76,7 +76,7 @@ def _repair(cases: pd.DataFrame) -> tuple[pd.DataFrame, list[Change], list[str]]
         warnings += draft.warnings
     warnings = [*_moves(given, table), *warnings] if changes else []
     further = further_columns(cases)
-    for name, values in with_series(cases, further)[further].items():
+    for name, values in with_series(cases, further)[further].items() if further else ():
         table[name] = values
         if lost := values.count() - table[name].count():
             warnings.append(f"{name!r} loses {lost} value(s), on days that were left out.")

@@ -26,9 +26,8 @@ MAX_BYTES = 256 * 2**20  # as stored, and after unpacking
 MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 3_000_000, 40_000, 30_000_000
 
 _ENCODINGS = "ascii utf_8 utf_16 utf_16_le utf_16_be utf_32 cp1252 cp1251 cp874 cp932 gb18030 cp949"
-_UNSAVED_FORMULA = re.compile(
-    rb'<c r="(\w+)"(?![^>]*"str")[^>]*><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>|</c>)'
-)
+_FILLED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+_UNSAVED = re.compile(rb'<c r="(\w+)"(?![^>]*"str")[^>]*><f\b[^<]*(</f>)?(<v ?/>|<v></v>|</c>)')
 
 
 class Sheet(NamedTuple):
@@ -63,46 +62,38 @@ def uploaded_file(value: Any) -> dict[str, Any]:
     return {"name": file.get("metadata", file).get("name", ""), "content": file["content"]}
 
 
-def read_sheet(source: Any, sheet: str | None, encoding: str | None, log: Log) -> Sheet:
+def read_sheet(source: Any, log: Log) -> Sheet:
     """Return the cells of a CSV, TSV, workbook, JSON file or DataFrame."""
     if isinstance(source, pd.DataFrame):
         return Sheet(_frame_cells(source))
     name, data = _load(source)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return Sheet(_workbook_cells(data, sheet, log), name)
-    text = _decode(data, encoding, log)
+        return Sheet(_workbook_cells(data, log.options.get("sheet")), name)
+    text = _decode(data, log.options.get("encoding"), log)
     if re.match(r'\s*(\[\s*[\[{\]]|\{\s*["}])', text):
         return Sheet(_frame_cells(_json_records(text)), name)
-    separator = max("\t;|,", key=lambda mark: _rows_split_by(text, mark))
+    separator = max("\t;|,", key=lambda mark: _longest_run(_widths(text, mark)))
     return Sheet(_text_cells(text, separator), name, separator, data.startswith(codecs.BOM_UTF8))
 
 
 def _load(source: Any) -> tuple[str, bytes]:
     """Return a file's name and its unpacked content. No more than the limit is ever read."""
-    if isinstance(source, str) and re.match(r"\w{2,}://|.*\n", source):
-        raise DataError("A string is a path. Download a web address, and wrap text in io.StringIO.")
+    name = getattr(source, "name", "")
+    if isinstance(source, tuple | Mapping):
+        name, source = uploaded_file(source).values()
     try:
         if isinstance(source, str | os.PathLike):
             with Path(source).expanduser().open("rb") as file:
-                name, data = source, file.read(MAX_BYTES + 1)
-        elif isinstance(source, tuple | Mapping):
-            name, data = uploaded_file(source).values()
-        elif isinstance(source, bytes | bytearray | memoryview):
-            name, data = "", source
+                name, source = source, file.read(MAX_BYTES + 1)
         elif hasattr(source, "read"):
-            name, data = getattr(source, "name", ""), source.read(MAX_BYTES + 1)
-        else:
-            raise DataError("The source must be a path, an open file, bytes or a DataFrame.")
-        data = data.encode() if isinstance(data, str) else bytes(data)
+            source = source.read(MAX_BYTES + 1)
+        data = source.encode() if isinstance(source, str) else bytes(memoryview(source))
         if data.startswith(b"\x1f\x8b"):
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
-    except DataError:
-        raise
-    except (OSError, ValueError, EOFError, zlib.error) as error:
-        raise DataError(f"The file cannot be opened ({error}). Check it and its path.") from error
+    except (OSError, TypeError, ValueError, EOFError, zlib.error) as error:
+        cure = "Give the path of a file on this computer, an open file, bytes or a DataFrame."
+        raise DataError(f"The source cannot be opened ({str(error)[:200]}). {cure}") from error
     check_size(size=len(data))
-    if not data.strip():
-        raise DataError("The file is empty. If it is an open file, it may have been read already.")
     return Path(str(name)).name, data
 
 
@@ -122,37 +113,27 @@ def _decode(data: bytes, encoding: str | None, log: Log) -> str:
 
 def _widths(text: str, separator: str) -> list[int]:
     """Return the number of cells in each of the first filled rows."""
-    lines = io.StringIO(text[: 2**20], newline=None)
-    rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    try:
-        return [len(row) for row in islice(rows, 200) if "".join(row).strip()]
-    except csv.Error:  # a cell without end: this is not the separator, or a quote is left open
-        return []
+    lines = io.StringIO(text[: csv.field_size_limit()], newline=None)
+    rows = islice(csv.reader(lines, delimiter=separator, skipinitialspace=True), 200)
+    return [len(row) for row in rows if "".join(row).strip()]
 
 
-def _rows_split_by(text: str, separator: str) -> int:
+def _longest_run(widths: list[int]) -> int:
     """Count the most rows on end that a mark splits. A decimal comma does not split the header."""
-    runs = groupby(_widths(text, separator), key=lambda width: width > 1)
+    runs = groupby(widths, key=lambda width: width > 1)
     return max((len(list(run)) for is_split, run in runs if is_split), default=0)
 
 
 def _text_cells(text: str, separator: str) -> pd.DataFrame:
-    rows, width = max(text.count("\n"), text.count("\r")), max([1, *_widths(text, separator)])
+    marks = [line.count(separator) for line in io.StringIO(text, newline=None)]
+    rows, width = len(marks), max(marks, default=0) + 1
     check_size(rows, width, cells=rows * width - len(text))  # the cells that short rows leave out
+    lines = io.StringIO(f"{separator * width}\n{text}", newline=None)  # a row 0 sets the width
+    as_it_is = {"dtype": object, "na_filter": False, "skip_blank_lines": False}
     try:
-        cells = pd.read_csv(
-            io.StringIO(separator * width + "\n" + text, newline=None),  # a row 0 sets the width
-            sep=separator,
-            header=None,
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-        )
+        return pd.read_csv(lines, sep=separator, header=None, skipinitialspace=True, **as_it_is)[1:]
     except pd.errors.ParserError as error:
-        why = str(error).strip()
-        raise DataError(f"The rows cannot be split ({why}). Check the quotes there.") from error
-    return cells.iloc[1:]
+        raise DataError(f"The rows cannot be split ({error}). Check the quotes there.") from error
 
 
 def _json_records(text: str) -> pd.DataFrame:
@@ -170,12 +151,11 @@ def _json_records(text: str) -> pd.DataFrame:
     return pd.DataFrame(tables[0], dtype=object)
 
 
-def _workbook_cells(data: bytes, name: str | None, log: Log) -> pd.DataFrame:
+def _workbook_cells(data: bytes, name: str | None) -> pd.DataFrame:
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
-        if data.startswith(b"PK"):
-            _check_archive(zipfile.ZipFile(io.BytesIO(data)))
+        _check_archive(zipfile.ZipFile(io.BytesIO(data)))
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
         names = visible if name is None else [one_of("sheet", name, book.sheet_names)]
@@ -183,10 +163,9 @@ def _workbook_cells(data: bytes, name: str | None, log: Log) -> pd.DataFrame:
         sheets = [sheet for sheet in sheets if min(sheet.height, sheet.width) > 1] or sheets[:1]
         rows = sheets[0].to_python(skip_empty_area=False, preserve_errors=True)
     except (CalamineError, zipfile.BadZipFile, zlib.error, IndexError) as error:
-        raise DataError("This is not a sound workbook. Save it again, or unzip it.") from error
+        raise DataError("This is not a sound xlsx workbook. Save it as one, or as CSV.") from error
     if len(sheets) > 1:
-        log.ask(f"Which worksheet: {listed([sheet.name for sheet in sheets], 20)}?", sheet=...)
-        raise log.open_questions()
+        raise DataError(f"Say which worksheet with sheet=: {listed([s.name for s in sheets], 20)}.")
     cells = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
     return cells.map(lambda value: _as_text(value).removesuffix(".0"))
 
@@ -194,19 +173,14 @@ def _workbook_cells(data: bytes, name: str | None, log: Log) -> pd.DataFrame:
 def _check_archive(archive: zipfile.ZipFile) -> None:
     """Refuse a workbook that would fill the memory, or whose formulas would pass for blanks."""
     check_size(size=sum(part.file_size for part in archive.infolist()))
-    for name in archive.namelist():
-        xml = archive.read(name) if "worksheets/" in name else b""
-        rows = max(map(int, re.findall(rb'<row r="(\d+)"[^>]*[^/]><c', xml)), default=0)
-        filled = set(re.findall(rb'<c r="([A-Z]+)[^>]*[^/]>', xml))
-        columns = max(
-            (sum((c - 64) * 26**i for i, c in enumerate(x[::-1])) for x in filled), default=0
-        )
+    for xml in (archive.read(name) for name in archive.namelist() if "worksheets/" in name):
+        rows = columns = 0
+        for cell in _FILLED_CELL.finditer(xml):  # read in base 36, letters err on the safe side
+            rows, columns = max(rows, int(cell[2])), max(columns, int(cell[1], 36) - 9)
         check_size(cells=rows * columns)
-        if cell := _UNSAVED_FORMULA.search(xml):
-            raise DataError(
-                f"Cell {cell[1].decode()} holds a formula without a saved value. Open the workbook "
-                "in a spreadsheet, and save it again."
-            )
+        if formula := _UNSAVED.search(xml):
+            cure = "Open the workbook in a spreadsheet, and save it again."
+            raise DataError(f"The formula in {formula[1].decode()} has no saved value. {cure}")
 
 
 def _frame_cells(frame: pd.DataFrame) -> pd.DataFrame:
@@ -217,19 +191,13 @@ def _frame_cells(frame: pd.DataFrame) -> pd.DataFrame:
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index(drop=set(frame.index.names) <= set(frame), allow_duplicates=True)
     rows = np.vstack([frame.columns.to_flat_index().to_numpy(object), frame.to_numpy(object)])
-    return pd.DataFrame(np.frompyfunc(_as_text, 1, 1)(rows), dtype=object)
+    return pd.DataFrame(np.where(pd.isna(rows), "", rows), dtype=object).map(_as_text)
 
 
 def _as_text(value: Any) -> str:
     """Write a stored value in a way that has only one reading."""
-    if value is None or value is pd.NA or value is pd.NaT:
-        return ""
-    if isinstance(value, float):  # 1.234 becomes 1.2340, whose point cannot mark thousands
-        return (
-            f"{value}0"
-            if str(value)[-4:-3] == "." and "e" not in str(value)
-            else str(value).replace("nan", "")
-        )
     if isinstance(value, date):
         return value.isoformat()[:10]  # the local day
-    return str(getattr(value, "value", value))  # a spreadsheet's error has its text there
+    text = str(getattr(value, "value", value))  # a spreadsheet's error has its text there
+    could_be_thousands = isinstance(value, float) and text[-4:-3] == "."
+    return f"{text}0" if could_be_thousands else text

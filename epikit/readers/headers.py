@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from epikit.arguments import did_you_mean, fold, listed, mapping
+from epikit.arguments import fold, listed, mapping, one_of
 from epikit.cases.table import can_name_a_series
 from epikit.errors import DataError
 
@@ -23,7 +23,7 @@ _WORDS = {
     "meninggal เสียชีวิต ผู้เสียชีวิต",
     "recovered": "recovered recoveries recovery cured discharged released healed genesene genesen "
     "recuperados curados guéris guariti dimessi sembuh หายป่วย รักษาหาย",
-    "confirmed": "confirmed confirmations conf bestätigte bestätigt confirmados confirmés confermati",
+    "confirmed": "confirmed conf bestätigte bestätigt confirmados confirmés confermati",
     "cases": "cases case count positives positive infections reported notifications notified fälle "
     "faelle fallzahl fall casos casi cas positivi positivos positifs kasus ผู้ป่วย ผู้ติดเชื้อ случаи",
     "infected": "infected infectious infectives infectados infizierte",
@@ -42,13 +42,14 @@ _BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|[\s_.,:/()\[\]-]+")
 # These are matched against a header's words, in lower case with single spaces.
 _WEEK = "(weeks?|wk|kw|woche|semana|semaine|settimana|สัปดาห์)"
 _YEAR = "(years?|yr|jahr|año|ano|année|annee|anno|ปี)"
+_MONTH = "(months?|monat|mes|mês|mois|mese|เดือน)"
 _SYSTEM = r"((iso|mmwr|cdc|epi\w*|calendar|kalender|melde|report\w*|surveillance|onset) ?)?"
 _WHOLE_HEADERS = {
-    "week": rf"{_SYSTEM}({_YEAR} ?)?{_SYSTEM}{_WEEK}( ?({_YEAR}|number|num|no|nr|iso|of ?year|epi\w+))?",
-    "month": rf"{_SYSTEM}({_YEAR} ?)?(months?|monat|mes|mês|mois|mese|เดือน)( ?({_YEAR}|number|name|no))?",
+    "week": rf"{_SYSTEM}({_YEAR} ?)?{_WEEK}( ?({_YEAR}|number|num|no|nr|iso|of ?year|epi\w+))?",
+    "month": rf"{_SYSTEM}({_YEAR} ?)?{_MONTH}( ?({_YEAR}|number|name|no))?",
     "year": rf"{_SYSTEM}{_YEAR}",
     "day": r"days?( number| no| index| of outbreak)?|time( step)?|t|tag|d[ií]a|giorno|jour|data",
-    "date": r"(.* )?(dates?|datum|fecha)( .*)?|meldedatum|onset|timestamp|dato|tanggal|วันที่|дата|日期|日付",
+    "date": r"(?!.* by )(.* )?(dates?|\w*datum|fecha)( .*)?|onset|timestamp|วันที่|дата|日期|日付",
     "region": r"(detected )?(country|region|province|state|area|county|district|location|city)"
     r"( ?(name|en|region|state))?|countries ?and ?territories|entity|admin2|prefecture|canton|"
     r"municipality|(bundes)?land|pa[ií]s|pays|provincia|regione|región|estado|จังหวัด|регион",
@@ -58,7 +59,7 @@ STARTING = re.compile(r"start|begin|commenc|d[ée]but|\b(ini|ini[cz]io|from|week
 ENDING = re.compile(r"(\b|week)end(ing|ed|date)?\b|\b(to|until|fi[nm]|w e)\b")
 CASE_ID = re.compile(r"((case|patient|record) ?)?(id|no|number|#)")
 NO_COUNT = re.compile(  # labels, rates, and counts of other things
-    rf"^({CASE_ID.pattern}|age|sex|index|column 1|unnamed \d+)$|%|\b(id|uid|code\d?|fips|lat|long?|"
+    rf"^({CASE_ID.pattern}|age|sex|index|unnamed \d+|)$|%|\b(id|uid|code\d?|fips|lat|long?|"
     r"l(at|ong)itude|rates?|ratio|per (?!day|week|month)\w+|percent\w*|pct|share|avg|average|mean|"
     r"median|smooth\w*|rolling|\d+ ?days?|100 ?k|100 ?000|thousands?|cfr|pop|population|"
     r"tests|tested|vaccin\w*|doses)\b"
@@ -81,7 +82,7 @@ def words(header: str) -> str:
 
 def unnumbered(header: str) -> str:
     """Return a header without the number that tells it from an equal one."""
-    return re.sub(r" #\d+$", "", header)
+    return re.sub(r" ?#\d+$", "", header)
 
 
 def count_named(header: str) -> Column | None:
@@ -130,10 +131,7 @@ def header_called(name: object, headers: Sequence[str], argument: str) -> str:
     """Return the header that the user means, in any letter case, or refuse the name."""
     alike = [h for h in headers if h == name] or [h for h in headers if fold(h) == fold(name)]
     if not alike:
-        raise DataError(
-            f"{argument} names {name!r}, and the file's columns are {listed(headers, 12)}."
-            f"{did_you_mean(name, headers)}"
-        )
+        raise DataError(f"{argument} names {name!r}, and the columns are {listed(headers, 20)}.")
     return alike[0]
 
 
@@ -143,11 +141,8 @@ def given_by(columns: Mapping[str, str | None], headers: Sequence[str]) -> dict[
     for name, role in mapping("columns", columns, "{'Cases': 'new_cases'}").items():
         header = header_called(name, [*headers, VALUES], "columns")
         is_further = can_name_a_series(role, ROLES) and not count_named(str(role))
-        if role not in (None, *ROLES) and not is_further:
-            raise DataError(
-                f"columns gives {name!r} the role {role!r}. A role is one of {', '.join(ROLES)}, "
-                "one word for a further series, or None."
-            )
+        if not is_further and role is not None:
+            one_of(f"The role of {name!r}, unless it names a further series,", role, ROLES)
         total = next((total for total in NEW if NEW[total] == role), None)
         kind = "new" if total else "" if role in (None, "region", *TIMES) else "stated"
         given[header] = Column(total or role or "", kind, header, is_given=True)

@@ -14,232 +14,220 @@ from epikit.errors import DataError
 from epikit.readers import headers
 from epikit.readers.decoding import check_size
 from epikit.readers.headers import NO_COUNT, VALUES, Column, count_named, header_called, words
-from epikit.readers.spelling import as_number, is_time
+from epikit.readers.reading_log import Log
+from epikit.readers.spelling import as_number, kind_of, plain
 from epikit.readers.tables import TextTable
 
-Columns = dict[str, Column]
 JHU_PARTS = ("province state", "admin2")  # beside "country region", they are parts of the country
-
 _ANY_COUNT = ("value", "values", "obsvalue", "metricvalue", "valor", "valeur", "wert", "incidence")
+_PERIOD = re.compile(r"\d{4}(-\d\d)?|w-\d+|\d+-w")  # a header of time that is no whole date
+_CASES = Column("confirmed", "bare", VALUES)
 
 
-def is_ours(table: TextTable, source: Any, *, of_regions: bool) -> bool:
-    """Say whether this is one of our own tables, in memory or as `save_results` writes it.
-
-    Those are floats, written as in 12.0, beside dates. Their headers are the names of their series.
-    """
-    first, *names = table.cells
-    if isinstance(source, pd.DataFrame):
-        is_framed = isinstance(source.index, pd.DatetimeIndex)
-        is_framed &= not of_regions or source.columns.name == "region"
-    else:
-        is_framed = table.sheet.has_bom and table.sheet.separator == "," and first == "date"
-    own = [name for name in names if name in COLUMNS or name.startswith("new_")]
-    foreign = [name for name in names if name not in own and count_named(name)]
-    if not is_framed or (bool(own) if of_regions else foreign or not own):
-        return False
-    floats = table.texts(names if of_regions else [n for n in own if n in COLUMNS] or own)
-    return {"confirmed", "new_cases"} <= set(own) or all("." in t or "e-" in t for t in floats)
+class NoSuchRegion(DataError):
+    """The file lacks the region that was asked for."""
 
 
-def numeric(table: TextTable, columns: Columns) -> list[str]:
-    """Name the columns of numbers of which nothing is said."""
-    silent = [name for name, column in columns.items() if not column.role and not column.is_given]
-    return [name for name in silent if table.kind(name) == "number"]
+class CaseFile(TextTable):
+    """A table of text, with what the user or else its header says of each column."""
+
+    def __init__(self, source: Any, log: Log, held: str | None) -> None:
+        super().__init__(source, log)
+        self.is_jhu = "country region" in map(words, self.cells)
+        self.add = np.atleast_1d(self.options.get("add", [])).tolist()
+        ours = self._our_roles(source, held)
+        given = ours | headers.given_by(self.options.get("columns", {}), list(self.cells))
+        self.is_ours, self.values = bool(ours), None if VALUES in self.cells else given.get(VALUES)
+        self.columns = {name: given.get(name) or headers.said_by(name) for name in self.cells}
+        days = [name for name in self.cells if _is_time(name)]  # as in JHU's header
+        is_dated = any(self.kind(name) == "date" for name in self.cells.columns.drop(days))
+        self.day_columns = days if len(days) > 1 and not is_dated else []
+        taken = {column.role for column in given.values() if column.kind}
+        for name, column in self.columns.items():
+            log.columns[name] = ("left out", "nothing needs it")
+            is_displaced = column.kind and (column.role in taken or self.kind(name) in ("", "date"))
+            if not column.is_given and (is_displaced or fold(name) in _ANY_COUNT):
+                self.columns[name] = Column()
+        for name in [] if self.has_cases() else self.unnamed("number"):
+            if fold(name) in _ANY_COUNT:
+                self.columns[name] = count_named(name) or _CASES._replace(header=name)
+
+    def _our_roles(self, source: Any, held: str | None) -> dict[str, Column]:
+        """Return the roles in one of our own tables: floats beside dates, perhaps as saved."""
+        first, *names = self.cells
+        is_saved = self.sheet.has_bom and self.sheet.separator == "," and first == "date"
+        is_framed = isinstance(getattr(source, "index", None), pd.DatetimeIndex)
+        own = [name for name in names if name in COLUMNS]
+        if held:  # then it has a column a region
+            is_ours = not own and (is_saved or (is_framed and source.columns.name == "region"))
+        else:
+            own = own or [name for name in names if name.startswith("new_")]
+            foreign = [n for n in names if n not in own and n[:4] != "new_" and count_named(n)]
+            is_ours = bool(own) and not foreign and (is_saved or is_framed)
+        if not is_ours or any(text.isdecimal() for text in self.texts(*own or names)):
+            return {}
+        if held:
+            held = getattr(source, "attrs", {}).get("column", held)
+            self.log.assume(f"A saved table of regions was taken to hold {held!r}.")
+            return dict.fromkeys(names, Column()) | {VALUES: Column(held or "", "stated", VALUES)}
+        return {n: Column(n, "stated", n, is_given=True) for n in names if self.kind(n) != "text"}
+
+    def has_cases(self) -> bool:
+        """Say whether any column is said to count cases."""
+        return any(column.role in ("confirmed", "active") for column in self.columns.values())
+
+    def unnamed(self, *kinds: str) -> list[str]:
+        """Name the columns of some kinds that have no role, and that the user has not left out."""
+        names = [name for name, c in self.columns.items() if not c.role and not c.is_given]
+        return [name for name in names if self.kind(name) in kinds]
+
+    def places(self) -> list[str]:
+        """Name the columns that may hold places: countries before provinces, names before codes."""
+
+        def rank(name: str) -> tuple:
+            texts, column = self.cells[name].unique(), self.columns[name]
+            is_minor = words(name) in JHU_PARTS or "" in texts or len(texts) == 1
+            return not column.is_given, not column.role, is_minor, len(texts), -len("".join(texts))
+
+        regions = [name for name, column in self.columns.items() if column.role == "region"]
+        return sorted([*regions, *self.unnamed("text")], key=rank)
+
+    def keep(self, name: str, texts: Sequence[str]) -> None:
+        """Keep the rows that have one of some texts in a column."""
+        cells = self.cells[name]
+        named = cells[cells != ""]
+        if (
+            cells.iloc[0]
+            and named.is_unique
+            and 2 * len(named) <= len(cells)
+            and not self.day_columns
+        ):
+            raise DataError(f"Each name under {name!r} is written once. Fill the names down.")
+        self.cells = self.cells[cells.isin(texts).to_numpy()]
+        self.log.columns[name] = ("filter", f"only {listed(texts)} are kept")
+        if self.cells.empty:
+            raise DataError(f"No row is left. Check what is asked of {name!r}.")
 
 
-def with_one_role_each(table: TextTable, given: Columns) -> Columns:
-    """Return what is said of each column. A header gives way to the user, and to a better one."""
-    columns = {name: given.get(name) or headers.said_by(name) for name in table.cells}
-    taken = {column.role for column in given.values() if column.kind}
-    for name, column in columns.items():
-        is_no_count = column.kind and (column.role in taken or table.kind(name) in ("", "date"))
-        if not column.is_given and (is_no_count or fold(name) in _ANY_COUNT):
-            columns[name] = Column(header=name)
-    if not any(column.role in ("confirmed", "active") for column in columns.values()):
-        for name in [name for name in numeric(table, columns) if fold(name) in _ANY_COUNT]:
-            columns[name] = count_named(name) or Column("confirmed", "bare", name)
-    return columns
+def to_long(file: CaseFile, *, by_region: bool) -> None:
+    """Keep the rows that were asked for, and give each one date and place."""
+    if not file.day_columns:
+        _stack_regions(file, by_region or "region" in (*file.options, *file.add))
+    for header, wanted in mapping("where", file.options.get("where", {}), "{'sex': 'F'}").items():
+        name = header_called(header, list(file.cells), "where")
+        texts = file.cells[name].unique().tolist()
+        file.keep(name, list(filter(wanted, texts)) if callable(wanted) else _all_of(wanted, texts))
+    if "region" in file.options:
+        _keep_region(file, str(file.options["region"]))
+    if file.day_columns:
+        _stack_days(file, file.day_columns)
+    _spread_kinds(file)
 
 
-def stack_regions(table: TextTable, columns: Columns, values: Column | None, wanted: bool) -> None:
+def _is_time(header: str) -> bool:
+    text = headers.unnumbered(header)
+    return kind_of(text) == "date" or bool(
+        re.search(r"\d", text) and _PERIOD.fullmatch(plain(text))
+    )
+
+
+def _stack_regions(file: CaseFile, is_wanted: bool) -> None:
     """Turn a column a region into rows, if headers such as Cases_Guinea or the user ask for it."""
-    others = [name for name in numeric(table, columns) if not is_time(name)]
-    names = [name for name in others if not NO_COUNT.search(words(name))]
-    has_cases = any(column.role in ("confirmed", "active") for column in columns.values())
-    if has_cases or not others or "records" in table.log.options:
+    numbers = file.unnamed("number", "") if file.is_ours else file.unnamed("number")
+    names = [name for name in numbers if file.values or not NO_COUNT.search(words(name))]
+    if file.has_cases() or not names or file.options.get("records"):
         return
-    cuts = headers.counts_and_tags(names)
-    has_regions = any(c.role == "region" and len(table.texts([n])) > 1 for n, c in columns.items())
-    if names and len(cuts) == len(names):
-        counts = {count: _as_said(count_named(count), values) for count, _ in cuts.values()}
-        if len({tag.casefold() for _, tag in cuts.values()}) == 1:  # as in "Cholera cases"
-            columns |= {name: counts[cuts[name][0]]._replace(header=name) for name in names}
-            return
-    elif values or (wanted and not has_regions and len(names) > 1):
-        cuts = {name: (VALUES, name) for name in (others if values else names)}
-        counts = {VALUES: values or Column("confirmed", "bare", VALUES)}
+    cuts = {} if file.is_ours else headers.counts_and_tags(names)
+    has_regions = any(
+        c.role == "region" and len(file.texts(n)) > 1 for n, c in file.columns.items()
+    )
+    if len(cuts) == len(names):
+        counts = {count: _as_said(count, file.values) for count, _ in cuts.values()}
+    elif file.values or (is_wanted and not has_regions and len(names) > 1):
+        cuts, counts = {name: (VALUES, name) for name in names}, {VALUES: file.values or _CASES}
     else:
         return
-    check_size(cells=len(table.cells) * len(cuts))
-    label = "region" if "region" not in columns else "column"
-    kept = [name for name, column in columns.items() if name not in cuts and not column.kind]
     by_region: dict[str, dict[str, Any]] = {}
     for name, (count, region) in cuts.items():
-        by_region.setdefault(region, dict.fromkeys(counts, ""))[count] = table.cells[name]
-        table.log.columns[name] = ("region", f"it holds the {count} of {region!r}")
-    rest = table.cells[kept]
-    table.cells = pd.concat([rest.assign(**{label: r}, **own) for r, own in by_region.items()])
-    if dropped := [name for name in columns if name not in (*kept, *cuts)] + [
-        n for n in others if n not in cuts
-    ]:
-        table.log.warn(f"{listed(dropped)} were not taken for regions, and were left out.")
-    for name in columns.keys() - set(kept):
-        del columns[name]
-    columns |= {label: Column("region", header=label, is_given=True), **counts}
+        by_region.setdefault(region, dict.fromkeys(counts, ""))[count] = file.cells[name]
+        file.log.columns[name] = (count, f"of {region!r}")
+    kept = {name: c for name, c in file.columns.items() if name not in cuts and not c.kind}
+    if lost := [name for name in file.columns if name not in (*kept, *cuts)]:
+        file.log.warn(f"Left out, since it names a count and no region: {listed(lost)}.")
+    label, rest = "column" if "region" in kept else "region", file.cells[list(kept)]
+    file.cells = pd.concat([rest.assign(**{label: r}, **own) for r, own in by_region.items()])
+    file.columns = kept | {label: Column("region", is_given=len(by_region) > 1)} | counts
 
 
-def _as_said(count: Column | None, values: Column | None) -> Column:
-    """Return a count that a word names, and that is new or a total as its `values` are."""
-    assert count is not None
-    if values and values.kind != "bare" and count.role != "active":
-        count = count._replace(kind=values.kind, is_given=values.is_given)
-    return count._replace(header=values.header if values else VALUES)
+def _as_said(word: str, values: Column | None) -> Column:
+    """Return the count that a word names. It is new or a total as its `values` are."""
+    count = (count_named(word) or _CASES)._replace(header=values.header if values else VALUES)
+    is_said = values and values.kind != "bare" and count.role != "active"
+    return count._replace(kind=values.kind) if values and is_said else count
 
 
-def day_columns(table: TextTable, columns: Columns) -> list[str]:
-    """Name the columns of a table whose header holds the dates, as JHU's does."""
-    names = [name for name, c in columns.items() if not c.role and not c.is_given]
-    names = [name for name in names if is_time(headers.unnumbered(name))]
-    others = [name for name in columns if name not in set(names)] if len(names) > 1 else []
-    is_dated = any(
-        columns[n].role in ("date", "week", "day") or table.kind(n) == "date" for n in others
-    )
-    return names if len(names) > 1 and not is_dated else []
-
-
-def stack_days(
-    table: TextTable, columns: Columns, days: Sequence[str], values: Column | None
-) -> None:
+def _stack_days(file: CaseFile, days: list[str]) -> None:
     """Turn a column a day into rows. The file's name may say what its cells count."""
-    cells = table.cells.drop(columns=list(days))
-    check_size(cells=len(cells) * len(days))
-    table.cells = cells.iloc[np.repeat(np.arange(len(cells)), len(days))].assign(
-        date=pd.array(
-            np.tile(np.array(list(map(headers.unnumbered, days)), object), len(cells)), object
-        ),
-        values=pd.array(table.cells[list(days)].to_numpy().ravel(), object),
-    )
-    named = count_in_name(table.sheet.file)
-    if named and named.kind != "new" and "country region" in map(words, cells):
+    check_size(cells=len(file.cells) * len(days))
+    dates = np.tile(np.array(list(map(headers.unnumbered, days)), object), len(file.cells))
+    rest, values = file.cells.drop(columns=days), file.cells[days].to_numpy().ravel()
+    file.cells = rest.loc[rest.index.repeat(len(days))].assign(date=dates, values=values)
+    named = count_in_name(file.sheet.file)
+    if named and named.kind != "new" and file.is_jhu:
         named = named._replace(kind="stated")  # JHU's tables hold running totals
-    if not values and not named:
-        table.log.warn("Nothing says what the cells count, so they were read as cases.")
-    for name in days:
-        del columns[name]
-        table.log.columns.pop(name, None)
-    columns |= {name: Column(header=name) for name, column in columns.items() if column.kind}
-    columns["date"] = Column("date", header="date", is_given=True)
-    columns[VALUES] = values or named or Column("confirmed", "bare", VALUES)
+    if not file.values and not named:
+        file.log.warn("Nothing says what the cells count, so they were read as cases.")
+    file.columns = {
+        name: Column() if file.columns[name].kind else file.columns[name] for name in rest
+    }
+    file.columns |= {"date": Column("date", is_given=True), VALUES: file.values or named or _CASES}
+    file.log.columns = {name: why for name, why in file.log.columns.items() if not _is_time(name)}
 
 
-def count_in_name(file: str) -> Column | None:
+def count_in_name(name: str) -> Column | None:
     """Return the one count that a file's name mentions, as those of the JHU tables do."""
-    known = re.findall(r"\b(confirmed|cases|recovered|deaths|new|daily|cumulative)\b", words(file))
+    known = re.findall(r"\b(confirmed|cases|recovered|deaths|new|daily|cumulative)\b", words(name))
     count = count_named(" ".join(known))
     return count and count._replace(header=VALUES)
 
 
-def spread_kinds(table: TextTable, columns: Columns) -> None:
+def _spread_kinds(file: CaseFile) -> None:
     """Give each kind of count a column, where a column of "cases" and "deaths" tells rows apart."""
-    counts = [name for name, column in columns.items() if column.kind]
-    if not counts or any(columns[name].role != "confirmed" for name in counts):
-        return
-    for label in [
-        name for name, column in columns.items() if not column.role and not column.is_given
-    ]:
-        texts = table.cells[label].unique()
-        kinds = {text: count_named(text) for text in texts[:20]}
-        if not all(kinds.values()) or {kind.role for kind in kinds.values() if kind} == {
-            "confirmed"
-        }:
+    counts = {name: column for name, column in file.columns.items() if column.kind}
+    for label in file.unnamed("text") if {c.role for c in counts.values()} == {"confirmed"} else ():
+        roles = {getattr(count_named(text), "role", None) for text in file.texts(label)[:20]}
+        if None in roles or roles == {"confirmed"}:
             continue
-        cells, spread = table.cells[label], {}
-        for name in counts:
-            values = columns.pop(name)
-            table.log.columns[name] = ("counts", f"{label!r} says of what")
-            for text, kind in kinds.items():
-                own = f"{name} of {fold(text)}"
-                columns[own] = _as_said(kind, values)
-                spread[own] = np.where(cells == text, table.cells[name], spread.get(own, ""))
-        table.cells = table.cells.drop(columns=[label, *counts]).assign(**spread)
-        table.log.columns[label] = ("kind", "it says what each row counts")
-        del columns[label]
+        kinds = file.cells.pop(label).map(fold)
+        for name, values in counts.items():
+            cells = file.cells.pop(name)
+            file.log.columns[name] = file.log.columns[label] = ("counts", "a row for each kind")
+            for kind in kinds.unique():
+                file.cells[f"{name} of {kind}"] = cells.where((kinds == kind).to_numpy(), "")
+                file.columns[f"{name} of {kind}"] = _as_said(kind, values)
+        file.columns = {name: file.columns[name] for name in file.cells}
         return
 
 
-def keep_rows(table: TextTable, where: Any) -> None:
-    """Keep the rows that ``where=`` asks for."""
-    for name, wanted in mapping("where", where, "{'sex': 'Both'}").items():
-        cells = table.cells[header_called(name, list(table.cells), "where")]
-        texts = cells.unique().tolist()
-        if callable(wanted):
-            kept = list(filter(wanted, texts))
-        else:
-            kept = []
-            for value in wanted if pd.api.types.is_list_like(wanted) else [wanted]:
-                if not (found := _matching(value, texts)):
-                    raise DataError(
-                        f"No row has {value!r} under {cells.name!r}, which holds {listed(texts)}."
-                        f"{did_you_mean(value, texts)}"
-                    )
-                kept += found
-        _keep(table, cells, kept, "where=")
+def _keep_region(file: CaseFile, region: str) -> None:
+    """Keep one region's rows, by the column of the largest places that has it."""
+    places = file.places()
+    for name in places:
+        if found := _matching(region, file.texts(name)):
+            return file.keep(name, found)
+    if places:  # else the table is of one region, which this only names
+        advice = did_you_mean(region, file.texts(*places)) or " See also where= and add=."
+        raise NoSuchRegion(f"There is no region {region!r} in {file.shown(places[:2])}.{advice}")
 
 
-def keep_region(table: TextTable, columns: Columns, region: str) -> bool:
-    """Keep one region's rows, from the column of the largest places that has it, if any does."""
-    labels = [name for name, column in columns.items() if column.role in ("region", "")]
-    labels = [
-        n for n in labels if n in table.cells and (columns[n].role or table.kind(n) == "text")
-    ]
-    for name in largest_first(table, columns, labels):
-        if found := _matching(region, table.cells[name].unique().tolist()):
-            _keep(table, table.cells[name], found, "region=")
-            return True
-    return "/" in region and all(keep_region(table, columns, part) for part in region.split("/"))
+def _all_of(wanted: Any, texts: list[str]) -> list[str]:
+    values = list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
+    if lacking := [value for value in values if not _matching(value, texts)]:
+        raise DataError(f"where= asks for {lacking[0]!r}, and the column holds {listed(texts)}.")
+    return [text for value in values for text in _matching(value, texts)]
 
 
-def largest_first(table: TextTable, columns: Columns, names: Sequence[str]) -> list[str]:
-    """Sort columns of places: countries before provinces, and names before their codes."""
-
-    def rank(name: str) -> tuple:
-        texts, is_part = table.cells[name].unique(), words(name) in JHU_PARTS
-        column, length = columns[name], sum(map(len, texts))
-        return not column.is_given, not column.role, is_part, "" in texts, len(texts), -length
-
-    return sorted(names, key=rank)
-
-
-def _matching(value: Any, texts: Sequence[str]) -> list[str]:
-    """Return the cells that say a value: in any letter case, as a number, or as a country's alias."""
-    same = [t for t in texts if t.casefold() == " ".join(str(value).split()).casefold()]
-    if isinstance(value, int | float):
-        return same + [text for text in texts if as_number(text) == value]
-    is_name = not re.search(r"[\d<>]", str(value))
-    return same + [t for t in texts if is_name and country_key(t) == country_key(value) != ""]
-
-
-def _keep(table: TextTable, cells: pd.Series, texts: Sequence[str], argument: str) -> None:
-    named = cells[cells != ""]
-    if cells.iloc[0] and named.is_unique and len(cells) >= 2 * len(named) > 2 and table.log.is_long:
-        raise DataError(
-            f"Each name under {cells.name!r} is written once, above blank cells. Fill them down."
-        )
-    table.cells = table.cells[cells.isin(texts).to_numpy()]
-    table.log.columns[str(cells.name)] = (
-        "filter",
-        f"{argument} keeps {listed(list(dict.fromkeys(texts)))}",
-    )
-    if table.cells.empty:
-        raise DataError(f"{argument} keeps no row. Check what it asks of {cells.name!r}.")
+def _matching(value: Any, texts: list[str]) -> list[str]:
+    """Return the cells that say a value: in any letter case, as a number, or as an alias."""
+    key = str.casefold if re.search(r"[\d<>]|^\W*$", str(value)) else country_key
+    return [text for text in texts if key(text) == key(str(value)) or as_number(text) == value]

@@ -17,18 +17,17 @@ KEY = "how_read"  # in a table's attrs
 class Log:
     """The decisions and the open questions of one call, which is made inside ``with Log(...)``.
 
-    Reading goes on after a question, as far as it can, so that one error asks for all that is
-    open. No result is returned while a question stands.
+    Reading goes on after a question, so that one error asks for all that is open.
     """
 
-    def __init__(self, function: str, source: Any, options: dict[str, Any]) -> None:
+    def __init__(self, function: str, arguments: dict[str, Any]) -> None:
+        self.options = {name: value for name, value in arguments.items() if value is not None}
+        source = self.options.pop("source", None)
         shown = repr(str(source)) if isinstance(source, str | os.PathLike) else "source"
-        self.options = {name: value for name, value in options.items() if value is not None}
+        self._opening, self._arguments = f"ek.{function}({shown}", dict(self.options)
         self.columns: dict[str, tuple[str, str]] = {}  # each one's role, and the reason
         self.questions: list[str] = []
-        self._opening = f"ek.{function}({shown}"
-        self._arguments = dict(self.options)
-        self._assumptions: dict[str, bool] = {}  # whether each is also a warning
+        self._notes: dict[str, str] = {}  # each sentence, and whether it is a warning
         if re.search(r"\bEllipsis\b", repr(self.options)):
             raise DataError("Put your answer in the place of each ... in the call.")
 
@@ -37,46 +36,35 @@ class Log:
 
     def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
         if self.questions and (error is None or isinstance(error, DataError)):
-            raise self.open_questions() from None
+            arguments = "".join(f", {name}={value!r}" for name, value in self._arguments.items())
+            call = re.sub(r"\bEllipsis\b|<function .*? at \w+>", "...", self._opening + arguments)
+            lines = [*dict.fromkeys(self.questions), "Put your answer for each ... in", f"{call})"]
+            raise DataError("\n".join(lines)) from None
+        for sentence in self._notes if error is None else ():
+            if self._notes[sentence] == "warning":
+                warn(sentence)
 
     def assume(self, sentence: str) -> None:
         """Record an assumption."""
-        self._assumptions[sentence] = False
+        self._notes[sentence] = "assumption"
 
     def warn(self, sentence: str) -> None:
         """Record something that the user must hear of."""
-        self._assumptions[sentence] = True
+        self._notes[sentence] = "warning"
 
-    def ask(self, question: str, **blanks: Any) -> None:
-        """Record a question, and the arguments that answer it, with ``...`` for each answer."""
+    def ask(self, question: str, **blanks: Any) -> DataError:
+        """Record a question, with ``...`` for its answer in the call. Raise the result to stop."""
         self.questions.append(question)
         for name, blank in blanks.items():
-            is_mapping = isinstance(blank, dict)
-            self._arguments[name] = (
-                {**self._arguments.get(name, {}), **blank} if is_mapping else blank
-            )
-
-    def open_questions(self) -> DataError:
-        """Return the error that asks every question."""
-        arguments = "".join(f", {name}={value!r}" for name, value in self._arguments.items())
-        call = re.sub(r"\bEllipsis\b|<function .*? at \w+>", "...", f"{self._opening}{arguments})")
-        lines = [f"- {question}" for question in dict.fromkeys(self.questions)]
-        return DataError(
-            "\n".join(["The file leaves this open:", *lines, "Fill in each ... of", call])
-        )
-
-    def issue_warnings(self) -> None:
-        """Warn of each sentence that asks for it."""
-        for sentence in filter(self._assumptions.get, self._assumptions):
-            warn(sentence)
+            so_far = self._arguments.get(name, {})
+            self._arguments[name] = {**so_far, **blank} if isinstance(blank, dict) else blank
+        return DataError(question)
 
     def attach_to(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Keep the log with the table that was read, and issue its warnings."""
+        """Keep the log with the table that was read."""
         rows = [(name, *decision) for name, decision in self.columns.items()]
-        for sentence, is_warning in self._assumptions.items():
-            rows.append(("", "warning" if is_warning else "assumption", sentence))
+        rows += [("", role, sentence) for sentence, role in self._notes.items()]
         table.attrs[KEY] = json.dumps(rows)  # as text, since pandas copies attrs at every step
-        self.issue_warnings()
         return table
 
 
@@ -91,10 +79,8 @@ def how_read(cases: pd.DataFrame) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        The text columns ``column``, ``role`` and ``why``. First comes a row for each column of
-        the file, with its role or ``"left out"``. The other rows have the role ``"assumption"``,
-        or ``"warning"`` if the reader also warned of them. The last say where the days that a
-        count covers were inferred.
+        The text columns ``column``, ``role`` and ``why``: a row for each column of the file, with
+        its role or ``"left out"``, and then one for each ``"assumption"`` and ``"warning"``.
 
     Examples
     --------
@@ -104,9 +90,7 @@ def how_read(cases: pd.DataFrame) -> pd.DataFrame:
     ['date', 'new_cases', 'left out']
     """
     if not isinstance(cases, pd.DataFrame) or KEY not in cases.attrs:
-        raise DataError(
-            "This table holds no log of a file. Pass one from ek.read_cases or ek.read_regions."
-        )
+        raise DataError("This table holds no log of a file. Pass one from ek.read_cases.")
     rows = json.loads(cases.attrs[KEY])
     tables = each_region(cases) if is_of_regions(cases) else {"": cases}
     for name, table in tables.items():

@@ -30,7 +30,8 @@ def save_results(
     results : mapping
         Results, forecasts and tables, each under a name for its files.
     folder : path
-        If it exists and is not empty, a number is added to its name.
+        If it exists and is not empty, a number is added to its name. In ``"."``, a folder
+        ``results`` is made.
 
     Returns
     -------
@@ -49,7 +50,7 @@ def save_results(
     if not all(isinstance(item, Result | Forecast | pd.DataFrame) for item in results.values()):
         raise DataError("results must map names to a Result, a Forecast or a DataFrame.")
     try:
-        target = _unused(Path(folder).expanduser(), "")
+        target = _unused(_named(Path(folder).expanduser()), "")
         target.mkdir(parents=True, exist_ok=True)
         for name, item in results.items():
             _save(item, target, _file_name(name))
@@ -58,6 +59,11 @@ def save_results(
             f"{str(folder)!r} cannot be written ({error.strerror}). Choose another."
         ) from error
     return target
+
+
+def _named(folder: Path) -> Path:
+    """Return a folder that can take a number: "." and ".." have no name, so one is made in them."""
+    return folder / "results" if folder.name in ("", "..") else folder
 
 
 def _file_name(name: object) -> str:
