@@ -200,8 +200,11 @@ def deviance_residuals(y: NDArray, m: NDArray, alpha: NDArray | float) -> NDArra
     With k = 1 / α, that is 2 (y ln(y / m) − (y + k) ln((y + k) / (m + k))). As α falls to 0 it
     becomes Poisson's, 2 (m − y + y ln(y / m)).
     """
-    k = 1 / alpha
-    half = special.xlog1py(y, (y - m) / m) - (y + k) * np.log1p((y - m) / (m + k))
+    if np.max(alpha) <= POISSON.alpha:
+        half = special.kl_div(y, m)
+    else:
+        k = 1 / alpha
+        half = special.xlog1py(y, (y - m) / m) - (y + k) * np.log1p((y - m) / (m + k))
     return np.sign(m - y) * np.sqrt(np.maximum(2 * half, 0))
 
 

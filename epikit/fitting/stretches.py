@@ -149,11 +149,14 @@ class Stretch:
         return self._with_process_noise(rt) if self.by_counts else rt
 
     def _with_process_noise(self, rt: NDArray) -> NDArray:
-        """Widen the limits: by chance, the n infectious of a week are really n ± √n."""
+        """Widen the limits for the chance in who is still infectious.
+
+        Even if every infection were known, stays of random length would make n people n ± √(n / 2).
+        """
         starts = self.weekly.week_starts
         infectious = sum(self.runs[name][1:, 0] for name in ("E2", "Ia", "Is"))
         people = np.add.reduceat(infectious, starts) / np.diff(starts, append=len(infectious))
-        chance = 1.96 / np.sqrt(np.maximum(people[self.kept], 1))
+        chance = 1.96 / np.sqrt(2 * np.maximum(people[self.kept], 1))
         estimate, low, high = np.log(np.maximum(rt, 1e-12)).T
         low, high = np.hypot(estimate - low, chance), np.hypot(high - estimate, chance)
         return np.exp(np.column_stack([estimate, estimate - low, estimate + high]))
