@@ -37,7 +37,7 @@ class Delay:
     mean, sd : float
         Those of `probabilities`, in days.
     plausible : sequence of Delay
-        For a delay from `fit_delay`, the fits at the ends of its intervals. Otherwise empty.
+        For a delay from `fit_delay`, the fits at the ends of its mean's interval. Otherwise empty.
 
     Examples
     --------

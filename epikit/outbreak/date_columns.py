@@ -9,8 +9,6 @@ from epikit.cases.days import calendar_day
 from epikit.cases.table import MAX_DAYS
 from epikit.errors import DataError
 
-_ROWS_SHOWN = 5
-
 
 def as_column(name: str, values: Any) -> pd.Series:
     """Return one value a record. A Series keeps its row labels, and a list counts from 0."""
@@ -36,7 +34,7 @@ def as_dates(name: str, values: Any) -> pd.Series:
     if len(unread := unread[unread != ""]):
         raise DataError(
             f'{name} must be dates, or text written "YYYY-MM-DD", but there is other text in '
-            f"{rows(unread.str[:20])}. ek.read_table turns a file's dates into real ones."
+            f"{rows(unread)}. ek.read_table turns a file's dates into real ones."
         )
     dates = dates.dt.tz_localize(None).dt.normalize()
     if (dates.max() - dates.min()).days >= MAX_DAYS:
@@ -50,17 +48,15 @@ def as_dates(name: str, values: Any) -> pd.Series:
 
 def require_same_records(names: str, first: Any, second: Any) -> None:
     """Refuse two columns whose entries cannot be of the same records, in the same order."""
-    if len(first) != len(second):
+    are_labelled = isinstance(first, pd.Series) and isinstance(second, pd.Series)
+    if len(first) != len(second) or (are_labelled and not first.index.equals(second.index)):
         raise DataError(
-            f"{names} must each have one entry for each record, but they have {len(first):,} and "
+            f"{names} must have the same rows in the same order; they have {len(first):,} and "
             f"{len(second):,}. Take both from one table, and leave the blanks in."
         )
-    are_labelled = isinstance(first, pd.Series) and isinstance(second, pd.Series)
-    if are_labelled and not first.index.equals(second.index):
-        raise DataError(f"{names} have different row labels. Take both from one table.")
 
 
-def rows(faulty: pd.Series) -> str:
+def rows(faulty: pd.Series, unit: str = "") -> str:
     """Name the first few rows by their labels, each with its value."""
-    shown = [f"{label} ({value})" for label, value in faulty.iloc[:_ROWS_SHOWN].items()]
-    return f"row{'s' * (len(faulty) > 1)} {first_few(shown, len(faulty))}"
+    shown = [f"{label} ({value!s:.20}{unit})" for label, value in faulty.iloc[:5].items()]
+    return f"row{'s' * (len(faulty) > 1)} {first_few(shown, len(faulty))}" if shown else "no row"

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import date2num
+from numpy.typing import NDArray
 
 from epikit.arguments import one_of, year_first
 from epikit.cases.days import day
@@ -31,7 +32,6 @@ def plot_epicurve(
     *,
     today: Any = None,
     delay: Delay | None = None,
-    title: str | None = None,
 ) -> Axes:
     """Draw an epidemic curve, from a line list's dates or from a case table.
 
@@ -43,8 +43,7 @@ def plot_epicurve(
     ax : Axes, optional
         Where to draw; by default a new figure.
     by : sequence, optional
-        With dates: each record's group, such as ``table["sex"]``. The bars are stacked. Of more
-        than seven groups, the smallest are drawn as one.
+        With dates: each record's group, such as ``table["sex"]``. Up to seven are stacked.
     every : {"day", "week"}
         Weeks run from Monday to Sunday, and one that the data do not finish is marked as
         incomplete. A table that is not daily keeps its own periods.
@@ -53,7 +52,6 @@ def plot_epicurve(
     delay : Delay, optional
         From these dates to a case's report. Days of which under 90% would have been reported by
         `today` are marked as incomplete.
-    title : str, optional
 
     Returns
     -------
@@ -68,8 +66,10 @@ def plot_epicurve(
     one_of("every", every, ["day", "week"])
     today = None if today is None else pd.Timestamp(year_first("today", today))
     if isinstance(dates_or_cases, pd.DataFrame):
-        if by is not None:
-            raise DataError('by goes with dates, as in ek.plot_epicurve(table["onset"], by=...).')
+        if by is not None or not isinstance(dates_or_cases.index, pd.DatetimeIndex):
+            raise DataError(
+                'Give a column of dates, such as table["onset"], or a case table alone.'
+            )
         counts, days = _from_table(dates_or_cases)
         notes: list[str] = []
     else:
@@ -82,7 +82,8 @@ def plot_epicurve(
         notes.append(f"{later:,.0f} after {day(today)}")
     counts, days = counts.loc[:today], days.loc[:today]
 
-    complete_until, end = today - _days_incomplete(delay) * _DAY, today
+    arrived = np.ones(1) if delay is None else check_delay("delay", delay).probabilities.cumsum()
+    complete_until, end = today - np.sum(arrived < _COMPLETE) * _DAY, today
     unit = "day" if (days == 1).all() else "week" if (days == 7).all() else "report"
     if every == "week" and (days < 7).all():
         counts, unit = counts.resample("W-SUN").sum(), "week"
@@ -96,7 +97,8 @@ def plot_epicurve(
         )
 
     ax = panels() if ax is None else ax
-    _stack(ax, counts, days, labelled=by is not None)
+    ax.xaxis_date()
+    _stack(ax, counts, days.to_numpy(), labelled=by is not None)
     start = counts.index[0] - days.iloc[0] * _DAY
     if complete_until < end:
         span = max(complete_until, start) + _DAY / 2, end + _DAY / 2
@@ -107,13 +109,11 @@ def plot_epicurve(
     if notes:
         ax.set_xlabel(f"Cases not shown: {', and '.join(notes)}", fontsize="small", loc="left")
     ax.locator_params(axis="y", integer=True)
-    return finish(ax, title, f"Cases a {unit}")
+    return finish(ax, None, f"Cases a {unit}")
 
 
 def _from_table(cases: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
     """Return each report's cases and the days that it covers, by its last day."""
-    if not isinstance(cases.index, pd.DatetimeIndex):
-        raise DataError('Give one column of a line list, such as table["onset"], or a case table.')
     table = prepare(cases, [], min_days=1)
     require_columns(table.columns, ["new_cases"])
     periods = find_periods(table)
@@ -134,40 +134,21 @@ def _from_records(values: Any, by: Any) -> tuple[pd.DataFrame, list[str]]:
     groups = as_column("by", by)
     require_same_records("The dates and by", values, by)
     codes, names = pd.factorize(groups, sort=True)
-    labels = [str(name)[:40] for name in names] + ["unknown"]  # a blank has the code −1
     if len(names) > len(_COLOURS):
-        largest = np.argsort(-np.bincount(codes[codes >= 0]), kind="stable")[: len(_COLOURS) - 1]
-        codes = np.where(np.isin(codes, [-1, *largest]), codes, len(names))
-        labels.insert(-1, f"{len(names) - len(largest):,} others")
+        raise DataError(f"by has {len(names):,} groups. Join some, to leave {len(_COLOURS)}.")
+    labels = [*map(str, names), "unknown"]  # a blank has the code −1
     counts = dates.groupby([dates.to_numpy(), codes % len(labels)]).size().unstack(fill_value=0)
     return counts.rename(columns=labels.__getitem__), notes
 
 
-def _days_incomplete(delay: Delay | None) -> int:
-    if delay is None:
-        return 0
-    return int(np.sum(np.cumsum(check_delay("delay", delay).probabilities) < _COMPLETE - 1e-9))
-
-
-def _stack(ax: Axes, counts: pd.DataFrame, days: pd.Series, labelled: bool) -> None:
-    """Draw each group on those before it. A bar spans its days, and its neighbours touch it."""
-    widths = days.to_numpy()
-    middles = date2num(counts.index.to_numpy()) - (widths - 1) / 2
-    is_wide = np.ptp(middles) < 120 * widths.min()
-    ax.xaxis_date()
-    colours, bottom = iter(_COLOURS), np.zeros(len(counts))
-    for name, column in counts.items():
-        heights = column.to_numpy()
-        drawn = heights != 0
-        ax.bar(
-            middles[drawn],
-            heights[drawn],
-            widths[drawn],
-            bottom[drawn],
-            color=style.GREY if name == "unknown" else next(colours),
-            label=style.plain(name) if labelled else None,
-            edgecolor="white",
-            linewidth=0.5 * is_wide,
-        )
-        bottom = bottom + heights
-    ax.set_ylim(min(bottom.min(), 0), 1.05 * max(bottom.max(), 1))
+def _stack(ax: Axes, counts: pd.DataFrame, days: NDArray, labelled: bool) -> None:
+    """Draw each group on those before it. A bar spans its days."""
+    middles = date2num(counts.index.to_numpy()) - (days - 1) / 2
+    bottoms, colours = counts.cumsum(axis=1) - counts, iter(_COLOURS)
+    for (name, heights), bottom in zip(counts.items(), bottoms.T.to_numpy(), strict=True):
+        drawn = heights.to_numpy() != 0
+        bars = middles[drawn], heights[drawn], days[drawn], bottom[drawn]
+        color = style.GREY if name == "unknown" else next(colours)
+        label = style.plain(name[:40]) if labelled else None
+        ax.bar(*bars, color=color, label=label, edgecolor="white", lw=0.5 * (len(counts) < 120))
+    ax.set_ylim(top=1.05 * max(counts.sum(axis=1).max(), 1))

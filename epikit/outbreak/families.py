@@ -8,26 +8,25 @@ where F* is the distribution of the same delays when each is weighted by its len
 written on scipy.special, since a fit makes hundreds of them, and scipy.stats takes far longer.
 """
 
-from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+# No formula gives a Weibull's shape from its spread, so a table does.
+_SHAPES = np.geomspace(200, 0.2, 4000)
+_SPREADS = np.sqrt(special.gamma(1 + 2 / _SHAPES) / special.gamma(1 + 1 / _SHAPES) ** 2 - 1)
 
-class Family(ABC):
-    """A waiting time in days, given by its mean and its `spread`: the sd over the mean."""
 
-    def __init__(self, mean: float, spread: float) -> None:
-        self.mean, self.sd = mean, mean * spread
+class Wait(NamedTuple):
+    """A waiting time in days. A family makes one from its mean and its spread: sd over mean."""
 
-    @abstractmethod
-    def tail(self, x: NDArray, *, upper: bool, weighted: bool) -> NDArray:
-        """Return F(x) or, if `weighted`, F*(x). The `upper` tail is 1 less that."""
-
-    @abstractmethod
-    def quantile(self, share: float) -> float:
-        """Return the time by which this share of delays has ended."""
+    mean: float
+    sd: float
+    tail: Callable[[NDArray, bool, bool], NDArray]  # of x: F, or F* if weighted; 1 − that if upper
+    quantile: Callable[[float], float]
 
     @property
     def median(self) -> float:
@@ -49,59 +48,42 @@ class Family(ABC):
 
     def _integral(self, x: NDArray, upper: bool) -> NDArray:
         x = np.maximum(x, 1e-300)
-        plain, weighted = (self.tail(x, upper=upper, weighted=w) for w in (False, True))
-        return x * plain - self.mean * weighted
+        return x * self.tail(x, False, upper) - self.mean * self.tail(x, True, upper)
 
 
-class Gamma(Family):
-    """The sum of `shape` exponential stages."""
-
-    def __init__(self, mean: float, spread: float) -> None:
-        super().__init__(mean, spread)
-        self.shape, self.scale = spread**-2, mean * spread**2
-
-    def tail(self, x: NDArray, *, upper: bool, weighted: bool) -> NDArray:  # noqa: D102
-        incomplete = special.gammaincc if upper else special.gammainc
-        return incomplete(self.shape + weighted, x / self.scale)
-
-    def quantile(self, share: float) -> float:  # noqa: D102
-        return self.scale * special.gammaincinv(self.shape, share)
+def _gamma_tail(shape: float, x: NDArray, upper: bool) -> NDArray:
+    return (special.gammaincc if upper else special.gammainc)(shape, x)
 
 
-class Lognormal(Family):
-    """A time whose logarithm is normal, with the mean `mu` and the standard deviation `sigma`."""
+def _gamma(mean: float, spread: float) -> Wait:
+    shape, scale = spread**-2, mean * spread**2
 
-    def __init__(self, mean: float, spread: float) -> None:
-        super().__init__(mean, spread)
-        self.sigma = np.sqrt(np.log1p(spread**2))
-        self.mu = np.log(mean) - self.sigma**2 / 2
+    def tail(x: NDArray, weighted: bool, upper: bool) -> NDArray:
+        return _gamma_tail(shape + weighted, x / scale, upper)
 
-    def tail(self, x: NDArray, *, upper: bool, weighted: bool) -> NDArray:  # noqa: D102
-        z = (np.log(x) - self.mu) / self.sigma - weighted * self.sigma
+    return Wait(mean, mean * spread, tail, lambda p: scale * special.gammaincinv(shape, p))
+
+
+def _lognormal(mean: float, spread: float) -> Wait:
+    sigma = np.sqrt(np.log1p(spread**2))
+    mu = np.log(mean) - sigma**2 / 2
+
+    def tail(x: NDArray, weighted: bool, upper: bool) -> NDArray:
+        z = (np.log(x) - mu) / sigma - weighted * sigma
         return special.ndtr(-z if upper else z)
 
-    def quantile(self, share: float) -> float:  # noqa: D102
-        return np.exp(self.mu + self.sigma * special.ndtri(share))
+    return Wait(mean, mean * spread, tail, lambda p: np.exp(mu + sigma * special.ndtri(p)))
 
 
-class Weibull(Family):
-    """A time whose power `shape` is exponential. No formula gives that shape, so a table does."""
+def _weibull(mean: float, spread: float) -> Wait:
+    shape = np.interp(spread, _SPREADS, _SHAPES)
+    scale = mean / special.gamma(1 + 1 / shape)
 
-    _SHAPES = np.geomspace(200, 0.2, 4000)
-    _SPREADS = np.sqrt(special.gamma(1 + 2 / _SHAPES) / special.gamma(1 + 1 / _SHAPES) ** 2 - 1)
+    def tail(x: NDArray, weighted: bool, upper: bool) -> NDArray:
+        power = np.exp(np.minimum(shape * np.log(x / scale), 700))
+        return _gamma_tail(1 + weighted / shape, power, upper)
 
-    def __init__(self, mean: float, spread: float) -> None:
-        super().__init__(mean, spread)
-        self.shape = np.interp(spread, self._SPREADS, self._SHAPES)
-        self.scale = mean / special.gamma(1 + 1 / self.shape)
-
-    def tail(self, x: NDArray, *, upper: bool, weighted: bool) -> NDArray:  # noqa: D102
-        incomplete = special.gammaincc if upper else special.gammainc
-        power = np.exp(np.minimum(self.shape * np.log(x / self.scale), 700))
-        return incomplete(1 + weighted / self.shape, power)
-
-    def quantile(self, share: float) -> float:  # noqa: D102
-        return self.scale * (-np.log1p(-share)) ** (1 / self.shape)
+    return Wait(mean, mean * spread, tail, lambda p: scale * (-np.log1p(-p)) ** (1 / shape))
 
 
-FAMILIES: dict[str, type[Family]] = {"gamma": Gamma, "lognormal": Lognormal, "weibull": Weibull}
+FAMILIES = {"gamma": _gamma, "lognormal": _lognormal, "weibull": _weibull}

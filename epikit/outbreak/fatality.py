@@ -73,8 +73,12 @@ def fatality_ratio(cases: pd.DataFrame, delay: Delay) -> Result:
     cfr[is_early | np.isnan(confirmed)] = np.nan
     crude = _ratio(deaths, confirmed, confirmed)
 
-    source = (
-        "and for the uncertainty of the fitted" if delay.plausible else "but not for error in the"
+    fitted = "and for error in the fitted" if delay.plausible else "but not for error in the"
+    unknown = "The cfr is unknown: " + (
+        "the table opens with cases whose dates it does not give. Start it earlier."
+        if is_early[-1]
+        else f"{deaths[-1]:,.0f} have died, and only {known[-1]:,.1f} cases have had the time to. "
+        "It is too early, or the delay is too long, or cases are missing."
     )
     return Result(
         "Case fatality ratio",
@@ -82,10 +86,10 @@ def fatality_ratio(cases: pd.DataFrame, delay: Delay) -> Result:
         intervals=(
             f"Shares, with 95% intervals, from {deaths[-1]:,.0f} deaths among {confirmed[-1]:,.0f} "
             f"cases, of whom about {known[-1]:,.0f} have had the time to die. The cfr allows for "
-            f"the deaths still to come, {source} delay of {delay.mean:.3g} ± {delay.sd:.3g} days. "
+            f"the deaths still to come, {fitted} delay of {delay.mean:.3g} ± {delay.sd:.3g} days. "
             "Both leave out cases and deaths that were never reported."
         ),
-        warnings=_why_unknown(deaths[-1], known[-1], is_early[-1]) if np.isnan(cfr[-1, 0]) else [],
+        warnings=[unknown] if np.isnan(cfr[-1, 0]) else [],
         cases=table,
         draw=_draw,
         crude=pd.DataFrame(crude, table.index, BAND),
@@ -103,17 +107,12 @@ def _with_deaths(cases: pd.DataFrame) -> pd.DataFrame:
     totals = table[["confirmed", "deaths"]].replace([np.inf, -np.inf], np.nan).dropna()
     if not (totals["confirmed"] > 0).any():
         raise DataError("No day has both cases and a count of deaths. Choose a window that does.")
-    faults = {
-        "The total of deaths is negative": totals[totals["deaths"] < 0],
-        "There are more deaths than cases": totals[totals["deaths"] > totals["confirmed"]],
-    }
-    for fault, wrong in faults.items():
-        if len(wrong):
-            shown = [f"{day(d)} ({x:,.0f} of {n:,.0f})" for d, n, x in wrong[:5].itertuples()]
-            raise DataError(
-                f"{fault} on {first_few(shown, len(wrong))}. Check that the columns are the right "
-                "way round, and that both count from the outbreak's start."
-            )
+    if len(wrong := totals[~totals["deaths"].between(0, totals["confirmed"])]):
+        shown = [f"{day(d)} ({x:,.0f} of {n:,.0f})" for d, n, x in wrong[:5].itertuples()]
+        raise DataError(
+            f"There are more deaths than cases, or fewer than 0, on {first_few(shown, len(wrong))}"
+            ". Check that the columns are the right way round, and both count from the start."
+        )
     return table.loc[: totals.index[-1]]
 
 
@@ -165,19 +164,6 @@ def _widened(cfr: NDArray, known: NDArray, others: list[NDArray]) -> NDArray:
     low = np.where(estimate > 0, wider_low, low)
     high = np.where(estimate > 0, wider_high, high * np.exp(up))
     return np.column_stack([estimate, low, high.clip(max=1)])
-
-
-def _why_unknown(deaths: float, known: float, is_early: bool) -> list[str]:
-    if is_early:
-        reason = "the table opens with cases whose dates it does not give. Start it earlier."
-    elif deaths > known:
-        reason = (
-            f"{deaths:,.0f} have died, though with this delay only {known:,.1f} cases have had the "
-            "time to. The delay is too long, or cases are missing."
-        )
-    else:
-        reason = "with this delay, no case has had the time to die yet."
-    return [f"The cfr is unknown: {reason}"]
 
 
 def _draw(result: Result, ax: Axes | None) -> Axes:

@@ -9,7 +9,6 @@ Truncation: a pair whose first date was w days ago is in the data only if its de
 So it adds log (P(d) − P(d − 1)) − log P(w) to the log-likelihood.
 """
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -23,66 +22,53 @@ from epikit.cases.days import day
 from epikit.errors import DataError
 from epikit.models.delays import Delay
 from epikit.outbreak.date_columns import as_dates, require_same_records, rows
-from epikit.outbreak.families import FAMILIES, Family
-from epikit.outbreak.likelihood_limits import DROP, Curve, limit, peak
+from epikit.outbreak.families import FAMILIES, Wait
+from epikit.outbreak.likelihood_limits import interval, peak
 from epikit.plotting import style
 from epikit.plotting.plots import finish, panels
 from epikit.results.result import Lazy, Result
 
 _FEWEST = 5  # pairs of dates
-_SHORTEST, _LONGEST = 1e-3, 3650  # days. A mean that could be ten years has no upper limit.
+_DAYS = (1e-3, 3650)  # the range searched. A mean that could be ten years has no upper limit.
 _SPREADS = (0.01, 10)  # the sd over the mean
 _TAIL = 1e-4  # the share of the longest delays that `.delay` cuts off
-_MANY_UNDATED = 0.2
 _UNSEEN_RECORDS, _UNSEEN_SHARE = 3, 0.02  # the truncation that is worth a warning
+_BORROW = "Take the delay from a published study, as ek.Delay(mean=..., sd=...)."
 _STRAY = 1e-4  # the probability that any record of a well-fitting set is called a stray
 
 
-@dataclass(frozen=True)
-class Likelihood:
+class Likelihood(NamedTuple):
     """The pairs, counted by their delay and by the longest delay that they could have shown."""
 
-    family: type[Family]
+    family: str
     delays: tuple[NDArray, NDArray]  # days, and the records with each
     windows: tuple[NDArray, NDArray]  # the same; empty without truncation
 
-    def of(self, fitted: Family) -> float:
+    def of(self, mean: float, spread: float) -> float:
         """Return the log-likelihood. The floors keep it finite, and low, far from the data."""
         (delays, with_delay), (windows, with_window) = self.delays, self.windows
-        total = with_delay @ np.log(np.maximum(fitted.exactly(delays), 1e-300))
-        if short := np.searchsorted(windows, fitted.quantile(1 - 1e-10)):  # the rest hide nothing
-            seen = fitted.at_most(windows[:short])
-            total -= with_window[:short] @ np.log(np.maximum(seen, 1e-200))
-        return total
+        wait = FAMILIES[self.family](mean, spread)
+        short = np.searchsorted(windows, wait.quantile(1 - 1e-10))  # the rest hide nothing
+        own = with_delay @ np.log(np.maximum(wait.exactly(delays), 1e-300))
+        return own - with_window[:short] @ np.log(np.maximum(wait.at_most(windows[:short]), 1e-200))
 
-    def best_with(self, centre: str, days: float) -> tuple[Family, float]:
-        """Return the best fit whose mean or median is `days`, and its log-likelihood."""
+    def best_with(self, mean: float) -> tuple[Wait, float]:
+        """Return the best fit that has this mean, and its log-likelihood."""
+        spread, height = peak(partial(self.of, mean), *_SPREADS)
+        return FAMILIES[self.family](mean, spread), height
 
-        def of_spread(spread: float) -> Family:
-            return self.family(days / getattr(self.family(1, spread), centre), spread)
+    def by_mean(self, mean: float) -> float:
+        """Return the highest log-likelihood with this mean."""
+        return self.best_with(mean)[1]
 
-        spread, height = peak(lambda spread: self.of(of_spread(spread)), *_SPREADS)
-        return of_spread(spread), height
+    def by_sd(self, means: NDArray, sd: float) -> float:
+        """Return the highest with this sd, and a mean between those two."""
+        return peak(lambda mean: self.of(mean, np.clip(sd / mean, *_SPREADS)), *means)[1]
 
-    def profile(self, centre: str, days: float) -> float:
-        """Return that log-likelihood alone."""
-        return self.best_with(centre, days)[1]
-
-    def sd_profile(self, means: tuple[float, float], sd: float) -> float:
-        """Return the highest log-likelihood with this sd, and a mean between those two."""
-
-        def of_mean(mean: float) -> float:
-            return self.of(self.family(mean, np.clip(sd / mean, *_SPREADS)))
-
-        return peak(of_mean, *np.clip(means, _SHORTEST, _LONGEST))[1]
-
-
-class Pairs(NamedTuple):
-    """The records that can be used, under their row labels, and what was left out."""
-
-    first: pd.Series
-    delay: pd.Series
-    left_out: dict[str, int]
+    def by_median(self, median: float) -> float:
+        """Return the highest with this median."""
+        make = FAMILIES[self.family]
+        return peak(lambda spread: self.of(median / make(1, spread).median, spread), *_SPREADS)[1]
 
 
 def fit_delay(
@@ -104,9 +90,9 @@ def fit_delay(
     Returns
     -------
     Result
-        Its summary has ``mean``, ``sd`` and ``median``, in days, and ``aic``. A ``high`` of
-        infinity means that the data set no upper limit. ``delay`` is the fit as a `Delay`, unless
-        the mean has no upper limit. ``records`` counts those used and those left out.
+        Its summary has ``mean``, ``sd`` and ``median``, in days, and ``aic``. ``delay`` is the fit
+        as a `Delay`, and ``records`` counts those used and those left out. Where the data set no
+        upper limit to the mean, its ``high`` is infinite, and there is no estimate and no `Delay`.
 
     Examples
     --------
@@ -116,147 +102,104 @@ def fit_delay(
     >>> round(fit.delay.mean)
     4
     """
-    kind = FAMILIES[one_of("family", family, FAMILIES)]
+    one_of("family", family, FAMILIES)
     today = None if today is None else pd.Timestamp(year_first("today", today))
-    pairs = _pairs(first_dates, second_dates, today)
-    windows = [] if today is None else (today - pairs.first).dt.days
-    likelihood = Likelihood(kind, _counted(pairs.delay), _counted(windows))
+    first, delays, records = _pairs(first_dates, second_dates, today)
+    windows = [] if today is None else (today - first).dt.days
+    likelihood = Likelihood(family, _counted(delays), _counted(windows))
 
-    mean, _ = peak(partial(likelihood.profile, "mean"), _SHORTEST, _LONGEST)
-    best, height = likelihood.best_with("mean", mean)
-    means = _interval(partial(likelihood.profile, "mean"), best.mean, height)
+    best, height = likelihood.best_with(peak(likelihood.by_mean, *_DAYS)[0])
+    means = interval(likelihood.by_mean, best.mean, height, *_DAYS)
+    by_sd = partial(likelihood.by_sd, np.clip(means[1:], *_DAYS))
     estimates = {
         "mean": means,
-        "sd": _interval(partial(likelihood.sd_profile, means[1:]), best.sd, height),
-        "median": _interval(partial(likelihood.profile, "median"), best.median, height),
+        "sd": interval(by_sd, best.sd, height, *_DAYS),
+        "median": interval(likelihood.by_median, best.median, height, *_DAYS),
     }
-    is_bounded = np.isfinite(estimates["mean"][2])
-    if not is_bounded and likelihood.profile("mean", _LONGEST) > height - 0.01:  # a plateau
-        estimates = {name: (np.nan, low, np.inf) for name, (_, low, _) in estimates.items()}
-
-    warnings = _about_records(pairs, best, today) if is_bounded else [_unbounded(pairs, estimates)]
+    if np.isfinite(means[2]):
+        warnings = _about_records(first, delays, best, today)
+    else:
+        estimates = {name: (np.nan, *row[1:]) for name, row in estimates.items()}
+        warnings = [
+            f"These {len(delays):,} records set no upper limit to the mean, since long delays have "
+            "had too little time to show. Wait for more, or take the delay from a published study."
+        ]
+    ended = f"those not ended by {day(today)}" if today else "no delay that has yet to end"
     return Result(
         f"Delay ({family})",
         estimates=estimates | {"aic": (2 * 2 - 2 * height, np.nan, np.nan)},
-        intervals=_meaning(pairs, today),
+        intervals=(
+            f"Days, with 95% profile intervals. {_account(records)} The fit allows for delays that "
+            f"are known only to the day, and for {ended}. It leaves out any change over time."
+        ),
         warnings=warnings,
-        draw=partial(_draw, likelihood, best, is_bounded),
-        delay=Lazy(_as_delay, likelihood, best, estimates),
-        records=pd.Series({"used": len(pairs.delay), **pairs.left_out}, name="records"),
+        draw=partial(_draw, likelihood, best.mean),
+        delay=Lazy(_as_delay, likelihood, means),
+        records=records,
     )
 
 
-def _pairs(first_dates: Any, second_dates: Any, today: pd.Timestamp | None) -> Pairs:
+def _pairs(first_dates: Any, second_dates: Any, today: Any) -> tuple[pd.Series, ...]:
+    """Return the usable records' first dates and delays, and what became of all the records."""
     first, second = as_dates("first_dates", first_dates), as_dates("second_dates", second_dates)
     require_same_records("first_dates and second_dates", first_dates, second_dates)
-    first = first.set_axis(second.index) if isinstance(second_dates, pd.Series) else first
     second = second.set_axis(first.index)
     is_later = second > (today or second.max())
     is_used = first.notna() & second.notna() & ~is_later
-    left_out = {
-        "with no second date": int(second.isna().sum()),
-        "with a second date after today": int(is_later.sum()),
-        "with no first date": int((first.isna() & second.notna() & ~is_later).sum()),
+    fates = {
+        "used": is_used,
+        "with no second date": second.isna(),
+        "with a second date after today": is_later,
+        "with no first date": first.isna() & second.notna() & ~is_later,
     }
-    pairs = Pairs(first[is_used], (second - first)[is_used].dt.days, left_out)
-    if len(wrong := pairs.delay[pairs.delay < 0]):
+    records, delays = pd.DataFrame(fates).sum(), (second - first)[is_used].dt.days
+    if len(wrong := delays[~delays.between(0, _DAYS[1])]):
         raise DataError(
-            f"The second date is before the first in {rows(_in_days(wrong))}. Give the earlier "
-            "event first, and correct such dates or blank them."
+            "The second date is before the first, or over ten years after it, in "
+            f"{rows(wrong, ' days')}. Give the earlier event first, and correct or blank these."
         )
-    if len(wrong := pairs.delay[pairs.delay > _LONGEST]):
-        raise DataError(f"A delay is over ten years in {rows(_in_days(wrong))}. Check the years.")
-    if len(pairs.delay) < _FEWEST:
-        which = f": {rows(_in_days(pairs.delay))}" if len(pairs.delay) else ""
+    if len(delays) < _FEWEST:
         raise DataError(
-            f"A delay needs {_FEWEST} records with both dates, and there are {len(pairs.delay)}"
-            f"{which}.{_left_out(pairs)} Take the delay from a published study, as "
-            "ek.Delay(mean=..., sd=...)."
+            f"A delay needs {_FEWEST} records with both dates, and there are {len(delays)}: "
+            f"{rows(delays, ' days')}. {_account(records)} {_BORROW}"
         )
-    return pairs
+    return first[is_used], delays, records
 
 
-def _in_days(delays: pd.Series) -> pd.Series:
-    return delays.astype(str) + " days"
+def _account(records: pd.Series) -> str:
+    return f"Records: {', '.join(f'{n:,} {fate}' for fate, n in records.items() if n) or 0}."
 
 
 def _counted(days: Any) -> tuple[NDArray, NDArray]:
     return np.unique(np.asarray(days, dtype=float), return_counts=True)
 
 
-def _interval(profile: Curve, estimate: float, height: float) -> tuple:
-    """Return an estimate, and the ends of its profile interval."""
-    ends = min(_SHORTEST, estimate), max(_LONGEST, estimate)
-    return estimate, *(limit(profile, estimate, end, height - DROP) for end in ends)
+def _as_delay(likelihood: Likelihood, means: tuple) -> Delay:
+    """Return the fit in whole days. It carries the fits at the ends of the mean's interval."""
+    if np.isinf(means[2]):
+        raise DataError(f"These records set no upper limit to the mean delay. {_BORROW}")
+    delays = []
+    for mean in np.clip(means, *_DAYS):
+        wait, _ = likelihood.best_with(mean)
+        shares = wait.exactly(np.arange(min(wait.quantile(1 - _TAIL), _DAYS[1]) + 1)).clip(0)
+        delays.append(Delay(probabilities=shares / shares.sum()))
+    delays[0].plausible = delays[1:]
+    return delays[0]
 
 
-def _as_delay(likelihood: Likelihood, best: Family, estimates: dict[str, tuple]) -> Delay:
-    """Return the fit in whole days. It carries the fits at the ends of the intervals with it."""
-    if np.isinf(estimates["mean"][2]):
-        raise DataError(
-            "These records set no upper limit to the mean delay, so there is no fitted Delay to "
-            "use. Take one from a published study, as ek.Delay(mean=..., sd=...)."
-        )
-
-    def in_whole_days(fitted: Family) -> Delay:
-        days = np.arange(min(fitted.quantile(1 - _TAIL), _LONGEST) + 1)
-        probabilities = np.maximum(fitted.exactly(days), 0)
-        return Delay(probabilities=probabilities / probabilities.sum())
-
-    delay = in_whole_days(best)
-    delay.plausible = [
-        in_whole_days(likelihood.best_with(name, np.clip(end, _SHORTEST, _LONGEST))[0])
-        for name in ("mean", "median")
-        for end in estimates[name][1:]
-    ]
-    return delay
-
-
-def _left_out(pairs: Pairs) -> str:
-    counts = [f"{count:,} {why}" for why, count in pairs.left_out.items() if count]
-    return f" Left out: {', '.join(counts)}." if counts else ""
-
-
-def _meaning(pairs: Pairs, today: pd.Timestamp | None) -> str:
-    truncation = (
-        f"and for the delays that had not ended by {day(today)}"
-        if today
-        else "and take it that every delay has had time to end"
-    )
-    return (
-        f"Days, with 95% profile intervals, from {len(pairs.delay):,} records.{_left_out(pairs)} "
-        f"They allow for dates that are known only to the day, {truncation}. They leave out other "
-        "shapes of distribution, and any change in the delay over time."
-    )
-
-
-def _unbounded(pairs: Pairs, estimates: dict[str, tuple]) -> str:
-    return (
-        f"These {len(pairs.delay):,} records set no upper limit to the mean: long delays have had "
-        f"too little time to show. It is probably above {estimates['mean'][1]:.3g} days. Wait for "
-        "more records, or take the delay from a published study."
-    )
-
-
-def _about_records(pairs: Pairs, best: Family, today: pd.Timestamp | None) -> list[str]:
-    """Warn of many undated records, of strays, and of truncation that was not allowed for."""
-    warnings, used = [], len(pairs.delay)
-    undated = pairs.left_out["with no first date"]
-    if undated > _MANY_UNDATED * (used + undated):
+def _about_records(first: pd.Series, delays: pd.Series, best: Wait, today: Any) -> list[str]:
+    """Warn of strays, and of truncation that was not allowed for."""
+    warnings = []
+    if len(strays := delays[delays > best.quantile(1 - _STRAY / len(delays)) + 1]):
         warnings.append(
-            f"{undated:,} of {used + undated:,} records lack the first date. If their delays "
-            "differ from the others', the fit is biased."
-        )
-    if len(strays := pairs.delay[pairs.delay > best.quantile(1 - _STRAY / used) + 1]):
-        warnings.append(
-            f"The delay is far longer than the fit allows in {rows(_in_days(strays))}. Check "
+            f"The delay is far longer than the fit allows in {rows(strays, ' days')}. Check "
             "those dates, or try another family."
         )
     if today is None:
-        last = (pairs.first + pd.to_timedelta(pairs.delay, "D")).max()
-        windows, records = _counted((last - pairs.first).dt.days)
+        last = (first + pd.to_timedelta(delays, "D")).max()
+        windows, records = _counted((last - first).dt.days)
         unseen = records @ (1 / np.maximum(best.at_most(windows), 1e-9) - 1)
-        if unseen > max(_UNSEEN_RECORDS, _UNSEEN_SHARE * used):
+        if unseen > max(_UNSEEN_RECORDS, _UNSEEN_SHARE * len(delays)):
             warnings.append(
                 f"Many first dates lie close to the last date, {day(last)}. If the data end there, "
                 f'long delays are missing and the fit is too short: add today="{last:%Y-%m-%d}".'
@@ -264,17 +207,15 @@ def _about_records(pairs: Pairs, best: Family, today: pd.Timestamp | None) -> li
     return warnings
 
 
-def _draw(
-    likelihood: Likelihood, best: Family, is_bounded: bool, result: Result, ax: Axes | None
-) -> Axes:
+def _draw(likelihood: Likelihood, mean: float, result: Result, ax: Axes | None) -> Axes:
     """Draw the delays seen, what the fit expects to have been seen, and the whole distribution."""
     ax = panels() if ax is None else ax
     (delays, with_delay), (windows, with_window) = likelihood.delays, likelihood.windows
-    last = max(delays[-1], min(best.quantile(0.99), 2 * delays[-1]) if is_bounded else 0)
-    days = np.arange(last + 2)
+    best, _ = likelihood.best_with(mean)
+    days = np.arange(1.3 * delays[-1] + 2)
     shares = best.exactly(days)
     ax.bar(delays, with_delay / with_delay.sum(), color="#C4C4C4", label="records")
-    if is_bounded:
+    if np.isfinite(result.params["mean"]):
         ax.plot(days, shares, color=style.BLUE, label="fit: all delays")
     if len(windows):
         weights = with_window / np.maximum(best.at_most(windows), 1e-200) / with_window.sum()

@@ -18,19 +18,21 @@ def peak(curve: Curve, least: float, most: float) -> tuple[float, float]:
     return float(np.exp(found.x)), float(-found.fun)
 
 
-def limit(profile: Curve, estimate: float, end: float, cutoff: float) -> float:
-    """Return where a profile falls to `cutoff`, between the estimate and one end of its range.
+def interval(profile: Curve, estimate: float, height: float, least: float, most: float) -> tuple:
+    """Return the estimate, and where the profile falls `DROP` below `height` on each side of it.
 
-    If it never does, the data set no limit on that side, and the answer is 0 or infinity.
+    If it never does within the range, the data set no limit there, and that is 0 or infinity.
     """
-    if profile(end) >= cutoff:
-        return np.inf if end > 1 else 0.0
-    if profile(estimate) <= cutoff:  # the peak is too sharp for the search to find again
-        return estimate
 
     def distance(log_x: float) -> float:
         """Take the root of the drop, which is nearly a straight line and so quickly solved."""
-        drop = cutoff + DROP - profile(np.exp(log_x))
-        return np.sqrt(max(drop, 0)) - np.sqrt(DROP)
+        return np.sqrt(max(height - profile(np.exp(log_x)), 0)) - np.sqrt(DROP)
 
-    return float(np.exp(optimize.brentq(distance, np.log(estimate), np.log(end), xtol=1e-4)))
+    def limit(end: float, no_limit: float) -> float:
+        if distance(np.log(end)) <= 0:
+            return no_limit
+        return np.exp(optimize.brentq(distance, np.log(estimate), np.log(end), xtol=1e-4))
+
+    if distance(np.log(estimate)) >= 0:  # a few extreme records can give a profile several peaks
+        return estimate, np.nan, np.nan
+    return estimate, limit(min(least, estimate), 0), limit(max(most, estimate), np.inf)

@@ -15,7 +15,7 @@ from scipy import special, stats
 
 from epikit.errors import DataError
 from epikit.outbreak.date_columns import as_column, rows
-from epikit.outbreak.likelihood_limits import DROP, limit, peak
+from epikit.outbreak.likelihood_limits import interval, peak
 from epikit.plotting import style
 from epikit.plotting.plots import finish, panels
 from epikit.results.result import Result
@@ -62,20 +62,13 @@ def fit_offspring(counts: Any) -> Result:
     mean = known.mean()  # the best mean, whatever k is
     k_profile = partial(log_likelihood, mean)
     k, height = peak(k_profile, *_KS) if known.var() > mean else (_KS[1], k_profile(_KS[1]))
-    cutoff = height - DROP
-    means = [limit(mean_profile, mean, end, cutoff) for end in _MEANS]
-    ks = [limit(k_profile, k, end, cutoff) for end in _KS]
+    ks = interval(k_profile, k, height, *_KS)
 
     # The share depends on both, so go round the edge of the region that the data allow.
-    least, most = np.log(np.clip(ks, *_KS))
-    inner = np.exp(least + (most - least) * (1 - np.cos(np.linspace(0, np.pi, 21)[1:-1])) / 2)
-    edge = [(mean, np.exp(least)), (mean, np.exp(most))] + [
-        (limit(partial(log_likelihood, k=each), mean, end, cutoff), each)
-        for each in inner
-        for end in _MEANS
-    ]
-    edge_means, edge_ks = np.transpose([(mean, k), *edge])
-    shares = _share_causing_most(edge_means.clip(*_MEANS), edge_ks)
+    least, most = np.log(np.clip(ks[1:], *_KS))
+    across = np.exp(least + (most - least) * np.sin(np.linspace(0.03, np.pi / 2 - 0.03, 19)) ** 2)
+    edge = [interval(partial(log_likelihood, k=x), mean, height, *_MEANS) for x in across]
+    shares = _share_causing_most(np.clip(edge, *_MEANS), across[:, None])
 
     left_out = f" Left out: {blanks:,} with no count." if blanks else ""
     no_zeros = (
@@ -85,9 +78,9 @@ def fit_offspring(counts: Any) -> Result:
     return Result(
         "Offspring distribution",
         estimates={
-            "mean": (mean, *means),
-            "k": (k if k < _KS[1] else np.inf, *ks),
-            "share_causing_80": (shares[0], shares.min(), shares.max()),
+            "mean": interval(mean_profile, mean, height, *_MEANS),
+            "k": (k if k < _KS[1] else np.inf, *ks[1:]),
+            "share_causing_80": (_share_causing_most(mean, k), shares.min(), shares.max()),
         },
         intervals=(
             f"A negative binomial, with 95% profile intervals, from {len(known):,} cases who "
@@ -103,23 +96,15 @@ def _checked(counts: Any) -> tuple[NDArray, int]:
     """Return the counts that are known, and the number of blanks."""
     column = as_column("counts", counts)
     given = column.dropna()
-    is_dates = pd.api.types.is_datetime64_any_dtype(given)
-    numbers = pd.to_numeric(given.astype(str) if is_dates else given, errors="coerce").astype(float)
+    numbers = pd.to_numeric(given, errors="coerce").astype(float)
     if len(wrong := given[~(numbers.between(0, _MOST) & (numbers == numbers.round()))]):
         raise DataError(
-            f"counts must be whole numbers from 0 to {_MOST:,}, unlike "
-            f"{rows(wrong.astype(str).str[:20])}. Give the people that each case infected."
+            f"counts must be whole numbers of people from 0 to {_MOST:,}, unlike {rows(wrong)}."
         )
-    if len(given) < _FEWEST:
-        which = f": {rows(given)}" if len(given) else ""
+    if len(given) < _FEWEST or not numbers.any():
         raise DataError(
-            f"An offspring distribution needs {_FEWEST} cases, and there are {len(given)}{which}. "
-            "Give a count for every case, with 0 for those who infected nobody."
-        )
-    if not numbers.any():
-        raise DataError(
-            f"None of the {len(given):,} cases infected anybody, so the counts say nothing about "
-            "k. Trace more cases."
+            f"k needs {_FEWEST} cases and an infection, and the counts are those of {rows(given)}. "
+            "Give one for every case, with 0 for those who infected nobody, or trace more cases."
         )
     return numbers.to_numpy(), len(column) - len(given)
 
@@ -129,7 +114,7 @@ def _log_probability(count: NDArray, mean: float, k: float) -> NDArray:
     return ways - k * np.log1p(mean / k) - count * np.log1p(k / mean)
 
 
-def _share_causing_most(mean: NDArray, k: NDArray) -> NDArray:
+def _share_causing_most(mean: Any, k: Any) -> NDArray:
     """Take cases from the most infectious down, until they account for 80% of infections."""
     p = k / (k + mean)
     siblings = stats.nbinom(k + 1, p)  # how many others a given infection's infector infected
@@ -145,13 +130,9 @@ def _draw(counts: NDArray, mean: float, k: float, result: Result, ax: Axes | Non
     seen = cases[::-1].cumsum()[::-1] / len(counts)
     x = np.arange(values[-1] + 2)
     ax.plot(values, seen, "o", color=style.GREY, label="data", zorder=3)
-    ax.plot(
-        x, stats.nbinom.sf(x - 1, k, k / (k + mean)), color=style.BLUE, label="negative binomial"
-    )
-    floor = seen[-1] / 10
+    ax.plot(x, stats.nbinom.sf(x - 1, k, k / (k + mean)), label="negative binomial")
     poisson = stats.poisson.sf(x - 1, mean)
-    shown = poisson >= floor
-    ax.plot(x[shown], poisson[shown], "--", color=style.VERMILION, label="Poisson, same mean")
+    ax.plot(x, np.where(poisson > seen[-1] / 10, poisson, np.nan), "--", label="Poisson")
     ax.set(yscale="log", xlabel="People infected: this many or more")
     ax.locator_params(axis="x", integer=True)
     return finish(ax, result.title, "Share of cases")

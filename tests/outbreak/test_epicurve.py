@@ -55,21 +55,21 @@ def test_a_weekly_table_keeps_its_weeks():
         assert list(bars(ax).values()) == [{10: 5, 17: 9, 24: 4}]
 
 
-def test_small_groups_are_joined_and_names_stay_text(dated):
-    names = ["$x^$"] * 5 + ["_a"] * 4 + list("bcdefghij")
-    ax = ek.plot_epicurve(dated([0] * 18), by=names)
+def test_names_stay_text(dated):
+    ax = ek.plot_epicurve(dated([0, 1]), by=["$x^$", "_a"])
     ax.figure.canvas.draw()
-    assert len(ax.get_legend().texts) == 7 and bars(ax)["5 others"] == {1: 5}
+    assert len(ax.get_legend().texts) == 2
 
 
 def test_what_cannot_be_drawn_is_refused(dated, daily):
     faults = {
-        "one column of a line list": (ek.datasets.example_line_list(), {}),
+        "a column of dates": (ek.datasets.example_line_list(), {}),
         "None of the 2 records": ([None, None], {}),
         "have 3 and 2": (dated(range(3)), {"by": ["a", "b"]}),
         "by must be one column": (dated(range(3)), {"by": "sex"}),
-        "by goes with dates": (daily(new_cases=[1]), {"by": ["a"]}),
+        "a case table alone": (daily(new_cases=[1]), {"by": ["a"]}),
         "a later today": (dated(range(3)), {"today": "2023-01-01"}),
+        "9 groups": (dated(range(9)), {"by": range(9)}),
         "6,000 bars": (dated(range(6000)), {}),
         "every must be": (dated(range(3)), {"every": "month"}),
     }

@@ -79,8 +79,8 @@ def test_a_delay_that_is_too_long_gives_no_ratio_above_1(daily):
 
 def test_impossible_tables_are_refused(daily):
     faults = {
-        r"more deaths than cases on 2 January 2024 \(9 of 5\)\.": {"deaths": [0, 9, 9]},
-        "negative on 1 January": {"deaths": [-1, 0, 0]},
+        r"more deaths than cases, .* on 2 January 2024 \(9 of 5\)\.": {"deaths": [0, 9, 9]},
+        "fewer than 0, on 1 January": {"deaths": [-1, 0, 0]},
         "needs the column 'deaths'": {},
         "No day has both": {"deaths": [np.nan] * 3},
     }

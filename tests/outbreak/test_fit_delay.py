@@ -90,7 +90,7 @@ def test_delays_that_fill_their_windows_have_no_upper_limit(dated):
     with pytest.warns(ek.FitWarning, match="no upper limit"):
         fit = ek.fit_delay(dated([0] * 10), dated(np.arange(10)), today="2024-01-10")
     assert fit.conf_int().loc["mean", "high"] == np.inf
-    assert not fit.params["mean"] > 3650
+    assert np.isnan(fit.params["mean"])
     with pytest.raises(ek.DataError, match="published study"):
         _ = fit.delay
 
@@ -114,7 +114,7 @@ def test_text_times_blanks_and_order_change_nothing(dated):
     late = (second + pd.Timedelta(hours=23)).dt.tz_localize("Asia/Seoul")
     fit = ek.fit_delay(text, [*late, late[0], None, None][::-1])
     pd.testing.assert_frame_equal(fit.summary(), plain)
-    assert "Left out: 2 with no second date, 1 with no first date." in fit.intervals
+    assert "9 used, 2 with no second date, 1 with no first date." in fit.intervals
 
 
 def test_a_mistyped_year_is_named(dated):
@@ -128,12 +128,12 @@ def test_bad_records_are_named_by_their_labels(dated):
     first = dated(np.arange(6)).set_axis(list("abcdef"))
     second = dated([3, 0, 5, 1, 9, 7]).set_axis(first.index)
     faults = {
-        r"before the first in rows b \(-1 days\), d \(-2 days\)": (first, second),
+        r"before the first, .* in rows b \(-1 days\), d \(-2 days\)": (first, second),
         r"needs 5 records .* are 2: rows e \(5 days\), f": (first[4:], second[4:]),
         r"other text in row 1 \(03/01/2024\)": (["2024-01-01", "03/01/2024"], second[:2]),
         "these are numbers": (range(6), second),
         "have 6 and 5": (first, second[1:]),
-        "different row labels": (first, second[::-1]),
+        "the same order": (first, second[::-1]),
         "one column": (first.to_frame(), second),
         r"mistyped year in rows 0 \(1 January 1824\)": (["1824-01-01", "2024-01-01"], second[:2]),
         "there are 0": ([], []),
@@ -152,3 +152,12 @@ def test_narrow_delays_get_the_intervals_of_a_normal_sample(dated, family):
     table = ek.fit_delay(dated(np.zeros(100)), dated(delays), family=family).summary()
     widths = (table["high"] - table["low"]) / (2 * 1.96 * delays.std() / 10)
     assert widths["mean"] == pytest.approx(1, rel=0.1) and 0.6 < widths["sd"] < 1
+
+
+@pytest.mark.parametrize("delays", [[0] * 7 + [656], [0] * 6 + [1, 1], [0] * 5 + [10]])
+@pytest.mark.parametrize("family", ["gamma", "weibull"])
+def test_a_few_extreme_records_give_wide_limits(dated, delays, family):
+    first = np.arange(len(delays))
+    fit = ek.fit_delay(dated(first), dated(first + delays), "2026-01-01", family)
+    low, high = fit.conf_int().loc["mean"]
+    assert low < np.mean(delays) / 2 and high > 2 * np.mean(delays)

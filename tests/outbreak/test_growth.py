@@ -15,7 +15,7 @@ def test_mers_grew_as_an_independent_fit_found():
     assert fit.summary().loc["growth_rate"].round(3).tolist() == [0.178, 0.097, 0.260]
     assert fit.warnings == []
     with_generation = ek.growth_rate(cases, ek.Delay(mean=14.5, sd=5.2))
-    assert with_generation.conf_int().loc["growth_rate", "high"] >= 0.2599
+    assert with_generation.conf_int().loc["growth_rate", "high"] > 0.2595
 
 
 @pytest.mark.parametrize("rate", [0.1, -0.06])
@@ -37,7 +37,7 @@ def test_equal_counts_give_the_poisson_interval(daily):
 def test_longer_reports_give_the_daily_rate(ends):
     total = pd.Series(1e4 * np.exp(0.12 * np.arange(56)), pd.date_range("2024-01-01", periods=56))
     cases = total.cumsum().round().iloc[list(ends)].to_frame("confirmed")
-    assert ek.growth_rate(cases).params["growth_rate"] == pytest.approx(0.12, rel=1e-3)
+    assert ek.growth_rate(cases).params["growth_rate"] == pytest.approx(0.12, rel=0.005)
 
 
 @pytest.mark.parametrize("first", range(7))

@@ -61,8 +61,8 @@ def test_bad_counts_are_named():
     faults = {
         r"rows b \(-1\), c \(2.5\), d \(many\)": pd.Series([1, -1, 2.5, "many"], list("abcd")),
         r"row 0 \(inf\)": [np.inf, 0, 0, 0, 0],
-        r"needs 5 cases, and there are 2: rows 0 \(3\), 1": [3, 0],
-        "None of the 8 cases": [0] * 8,
+        r"needs 5 cases .* rows 0 \(3\), 1": [3, 0],
+        "and an infection": [0] * 8,
         "whole numbers": pd.date_range("2024-01-01", periods=8),
         "one column": 7,
     }
