@@ -20,7 +20,7 @@ from tests.trials import add_trials, assert_it_went_well, code_of, exercises, no
 LESSONS = lessons.notebooks()
 IN_DEPTH, TEMPLATES = lessons.in_depth(LESSONS), lessons.templates(LESSONS)
 PAPERS = dict(zip(LESSONS[1:6], ["ols", "decay", "piecewise", "ekf", "seir"], strict=True))
-TWO_CLASSES = [*map(lessons.find, (4, 8, 9, 10))]
+TWO_CLASSES = [*map(lessons.find, (4, 8, 9, 10, 11))]
 PARTS = ["answer", "check", "hint", "solution"]
 
 
