@@ -91,7 +91,7 @@ class Upload(widgets.VBox):
             )
         if self._file:
             name, size = self._file["name"], len(self._file["content"])
-            return f"{name} ({_size(size)}) has arrived. Run all cells to read it."
+            return f"{name} ({_size(size)}) has arrived. Run the next cell to read it."
         return "No file has been uploaded."
 
     def _show(self) -> None:
