@@ -120,10 +120,9 @@ class CountFit:
         other = self._search(fit.values, smoothing, scatter, 1e-6, free)
         return other if other.sse < fit.sse - _CLEARLY_BETTER else None
 
-    def smooth_start(self, beta: float) -> dict[str, float]:
+    def smooth_start(self) -> dict[str, float]:
         """Return a start from a rough fit, which has far fewer local minima than squares have."""
-        start = self._logarithms(dict.fromkeys(self.model.betas, beta))
-        return from_logarithms(self._search(start, SMOOTHING, POISSON, tolerance=1e-3).values)
+        return from_logarithms(self._search({}, SMOOTHING, POISSON, tolerance=1e-3).values)
 
     def as_reported(self, daily: NDArray, alpha: float = 0) -> NDArray:
         """Return the reports that the model's `daily` cases lead us to expect."""

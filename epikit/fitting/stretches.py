@@ -38,7 +38,6 @@ class Options:
     week_start: int | None
     disease: Mapping[str, float]
     free: tuple[str, ...]
-    start: float
     weekdays: bool
 
     @classmethod
@@ -49,7 +48,6 @@ class Options:
         week_start: str | None,
         disease: Mapping[str, float] | None,
         free: Sequence[str],
-        start: float,
         weekdays: bool,
     ) -> "Options":
         """Check the arguments of `fit_weekly_seir`."""
@@ -67,7 +65,6 @@ class Options:
                 one_of("A name in free", name, seir.DISEASE)
                 for name in np.atleast_1d(free).tolist()
             ),
-            number("start", start, at_least=0, at_most=seir.HIGHEST_BETA),
             bool(weekdays),
         )
 
@@ -258,8 +255,7 @@ def _search(
     search = CountFit(weekly, counts, least_squares, weekdays)
     if start is None:
         is_smooth = options.by_counts and options.smoothing >= SMOOTHING and not options.free
-        flat = dict.fromkeys(weekly.betas, options.start)
-        start = flat if is_smooth else search.smooth_start(options.start)
+        start = {} if is_smooth else search.smooth_start()
     if not options.by_counts:
         fit = seir.fit_by_squares(
             weekly, counts.cases, least_squares, start, options.free, search.as_reported

@@ -1,6 +1,6 @@
 """Travel between regions: once a day, travellers carry their region's mix of compartments."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -60,12 +60,9 @@ def run_with_travel(
 ) -> Runs:
     """Run each region (a column of `state`, compartments down) with constant rates."""
     regions, people = state.columns, state.to_numpy(dtype=float)
-    by_day = None if travel is None or _is_constant(travel) else _by_day(travel, dates)
-    matrix = _aligned(travel, regions) if travel is not None and by_day is None else None
+    matrices = _by_day(travel, dates, regions)
     states, moved = [people], []
-    for date in dates:
-        if by_day is not None:
-            matrix = _aligned(by_day[date], regions)
+    for date, matrix in zip(dates, matrices, strict=True):
         if matrix is not None:
             people = _travel(people, matrix, regions, date)
         today = run(network, dict(zip(network.compartments, people, strict=True)), rates, 1)
@@ -87,13 +84,10 @@ def _travel(people: NDArray, matrix: NDArray, regions: pd.Index, date: pd.Timest
     return after
 
 
-def _is_constant(travel: Travel) -> bool:
-    return isinstance(travel, pd.DataFrame) and travel.index.nlevels == 1
-
-
-def _by_day(travel: Travel, dates: pd.DatetimeIndex) -> dict[pd.Timestamp, pd.DataFrame]:
-    if isinstance(travel, pd.DataFrame):
-        travel = {date: rows.droplevel(0) for date, rows in travel.groupby(level=0)}
+def _by_day(travel: Travel | None, dates: pd.DatetimeIndex, regions: pd.Index) -> Iterable[Any]:
+    """Return each day's matrix, or None for each."""
+    if travel is None or isinstance(travel, pd.DataFrame):
+        return [None if travel is None else _aligned(travel, regions)] * len(dates)
     try:
         matrices = {pd.Timestamp(date): matrix for date, matrix in travel.items()}
     except (AttributeError, TypeError, ValueError):
@@ -102,7 +96,7 @@ def _by_day(travel: Travel, dates: pd.DatetimeIndex) -> dict[pd.Timestamp, pd.Da
         ) from None
     if absent := [date for date in dates if date not in matrices]:
         raise DataError(f"travel has no matrix for {day(absent[0])}. Give one for every day.")
-    return matrices
+    return (_aligned(matrices[date], regions) for date in dates)
 
 
 def _aligned(matrix: Any, regions: pd.Index) -> NDArray:

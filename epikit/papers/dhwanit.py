@@ -113,7 +113,8 @@ def ols_r0(cases: pd.DataFrame, *, level: float = 0.95, interval: str = "sandwic
     ratios = {n: partial(ols.ratio, of=of, level=level, kind=kind) for n, of in _RATIOS.items()}
     estimates = {name: estimator(data) for name, estimator in {"r0": r0, **ratios}.items()}
 
-    warnings = reports.faults(_SERIES) + implausible(estimates["r0"][0])
+    handles = ["periods", "spread"] if kind in ("sandwich", "counts") else []
+    warnings = reports.faults(_SERIES, handles) + implausible(estimates["r0"][0])
     warnings += _unsteady(data, table.index)
     if data.active[-1] <= 0:
         warnings.append("Active cases did not grow, so the two ratios to them mean nothing.")

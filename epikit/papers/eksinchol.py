@@ -110,7 +110,7 @@ def _result(
         ["new_cases"], handles=["spread", "periods"] if first.by_counts else []
     )
     warnings += _search_warnings(stretches, known)
-    warnings += _abrupt_start(pd.Series(observed, cases.index))
+    warnings += _abrupt_start(cases["new_cases"].dropna())
     if known[-1] and weekdays and len(cases) < RHYTHM_DAYS:
         warnings.append(_TOO_SHORT)
     if known.any():
@@ -180,7 +180,6 @@ def fit_weekly_seir(
     week_start: str | None = None,
     disease: Mapping[str, float] | None = None,
     free: Sequence[str] = (),
-    start: float = seir.FIRST_BETA,
     previous: Result | None = None,
     weekdays: bool = True,
 ) -> Result:
@@ -208,8 +207,6 @@ def fit_weekly_seir(
     free : sequence of str
         Those of the six to fit as well. In a series of over 26 weeks they are fitted to the
         half-year with most cases, and count as fixed in the rest.
-    start : float
-        The first guess of every β, per day.
     previous : Result, optional
         An earlier fit of the same series, to start from when more days have come in.
     weekdays : bool
@@ -231,7 +228,7 @@ def fit_weekly_seir(
     >>> list(result.weeks)
     ['estimate', 'low', 'high', 'cases', 'status']
     """
-    options = Options.check(objective, smoothing, week_start, disease, free, start, weekdays)
+    options = Options.check(objective, smoothing, week_start, disease, free, weekdays)
     if previous is not None and not is_weekly_fit(previous):
         raise DataError("previous must be a result of ek.fit_weekly_seir.")
     return fit_region(cases, population, options, previous)

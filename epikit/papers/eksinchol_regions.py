@@ -34,8 +34,8 @@ class Scenario:
 
     Attributes
     ----------
-    new_cases, symptomatic, beds, residents : DataFrame
-        Cases a day; those in Is; the share of them in hospital; everyone present.
+    new_cases, beds : DataFrame
+        Cases a day, and the people in hospital, who are a share of those in Is.
     assumptions : str
         What the scenario takes for granted.
     compartments : DataFrame
@@ -43,42 +43,9 @@ class Scenario:
     """
 
     new_cases: pd.DataFrame
-    symptomatic: pd.DataFrame
     beds: pd.DataFrame
-    residents: pd.DataFrame
     assumptions: str
     compartments: pd.DataFrame
-
-
-def run_scenario(
-    populations: pd.Series,
-    fits: Mapping[Any, Stretch],
-    disease: Mapping[str, float],
-    *,
-    rt: float,
-    dates: pd.DatetimeIndex,
-    travel: Travel | None,
-    hospitalised: float,
-    assumptions: str,
-) -> Scenario:
-    """Run over `dates`. A region that has no fit starts with no infection, and with `disease`."""
-    regions, names = populations.index, list(PROVINCE_SEIR.compartments)
-    states = {r: fits[r].last_state if r in fits else {"S": n} for r, n in populations.items()}
-    state = pd.DataFrame(states, index=names).fillna(0.0)
-    diseases = [fits[region].disease if region in fits else disease for region in regions]
-    rates = {name: np.array([one[name] for one in diseases]) for name in disease}
-    rates["beta"] = rt / seir.rt_per_beta(rates)  # equation 8, solved for β
-    runs = run_with_travel(PROVINCE_SEIR.network, state, rates, dates, travel)
-
-    people = {name: pd.DataFrame(runs[name][1:], dates, regions) for name in names}
-    return Scenario(
-        new_cases=people["E2"] * rates["lambda2"],
-        symptomatic=people["Is"],
-        beds=people["Is"] * hospitalised,
-        residents=pd.DataFrame(runs.states[1:].sum(axis=1), dates, regions),
-        assumptions=assumptions,
-        compartments=pd.concat(people, axis=1, names=["compartment", "region"]),
-    )
 
 
 class RegionsResult(Regions):
@@ -121,8 +88,7 @@ class RegionsResult(Regions):
         Returns
         -------
         Scenario
-            It has ``new_cases``, ``symptomatic``, ``beds``, ``residents``, ``compartments`` and
-            ``assumptions``.
+            It has ``new_cases``, ``beds``, ``compartments`` and ``assumptions``.
 
         Examples
         --------
@@ -149,16 +115,22 @@ class RegionsResult(Regions):
         if self.failures:
             assumptions += f" The {len(self.failures)} failed region(s) start with no infection, "
             assumptions += "or are left out if they have no population."
-        return run_scenario(
-            self._populations.dropna(),
-            fits,
-            self._options.disease,
-            rt=rt,
-            dates=dates,
-            travel=matrix,
-            hospitalised=share,
-            assumptions=assumptions,
-        )
+        people, onset_rates = self._run(fits, rt, dates, matrix)
+        compartments = pd.concat(people, axis=1, names=["compartment", "region"])
+        return Scenario(people["E2"] * onset_rates, people["Is"] * share, assumptions, compartments)
+
+    def _run(
+        self, fits: Mapping[Any, Stretch], rt: float, dates: pd.DatetimeIndex, travel: Travel | None
+    ) -> tuple[dict[str, pd.DataFrame], NDArray]:
+        """Return each compartment by region, and λ2. A region without a fit has no infection."""
+        sizes, names = self._populations.dropna(), list(PROVINCE_SEIR.compartments)
+        states = {r: fits[r].last_state if r in fits else {"S": n} for r, n in sizes.items()}
+        state = pd.DataFrame(states, index=names).fillna(0.0)
+        diseases = [fits.get(region, self._options).disease for region in sizes.index]
+        rates = {name: np.array([one[name] for one in diseases]) for name in seir.DISEASE}
+        rates["beta"] = rt / seir.rt_per_beta(rates)  # equation 8, solved for β
+        runs = run_with_travel(PROVINCE_SEIR.network, state, rates, dates, travel)
+        return {n: pd.DataFrame(runs[n][1:], dates, sizes.index) for n in names}, rates["lambda2"]
 
     def _travel(self, travel: bool | Travel) -> tuple[Travel | None, str]:
         if travel is True:
@@ -195,8 +167,8 @@ def fit_regions(
     progress : bool
         Show a progress bar.
     **options
-        ``objective``, ``smoothing``, ``week_start``, ``disease``, ``free``, ``start`` and
-        ``weekdays``, as in `fit_weekly_seir`.
+        ``objective``, ``smoothing``, ``week_start``, ``disease``, ``free`` and ``weekdays``, as in
+        `fit_weekly_seir`.
 
     Returns
     -------

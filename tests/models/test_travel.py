@@ -22,9 +22,8 @@ def test_travellers_carry_their_regions_mix_and_are_matched_by_name():
 
 def test_a_matrix_for_each_day():
     days = {day: matrix({("a", "b"): n}) for day, n in zip(DAYS, [0, 100, 0], strict=True)}
-    for travel in days, pd.concat(days):
-        residents = run_with_travel(ek.SIR.network, STATE, STILL, DAYS, travel).states.sum(axis=1)
-        assert residents[:, 0] == pytest.approx([1000, 1000, 900, 900])
+    residents = run_with_travel(ek.SIR.network, STATE, STILL, DAYS, days).states.sum(axis=1)
+    assert residents[:, 0] == pytest.approx([1000, 1000, 900, 900])
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -41,7 +41,9 @@ def test_confirmed_cases_fix_the_plateau_but_not_the_deaths(gamma, mu, deaths):
     cases = window("Germany").loc["2020-03-11":"2020-04-27"]
     start = {"beta": 0.7, "gamma": gamma, "mu": mu}
     with pytest.warns(ek.FitWarning, match="Not identified.*fatal_share"):
-        result = ek.fit_sird(cases, population=830_000, fit_to="confirmed", start=start)
+        result = ek.fit_sird(
+            cases, population=830_000, objective="squares", fit_to="confirmed", start=start
+        )
     last = result.forecast(120).path.iloc[-1]
     assert 173_000 <= round(last["confirmed"], -3) <= 175_000
     assert last["deaths"] == pytest.approx(deaths, rel=0.03)
@@ -63,6 +65,12 @@ def coverage(setting, runs, prepared=lambda cases: cases, **options):
 def test_the_default_intervals_cover_and_noise_is_no_change_of_r0(setting):
     *covered, doubted = coverage(setting, 80)
     assert min(covered) > 0.87 and doubted < 0.05
+
+
+def test_weekly_reports_need_no_repair():
+    weekly = ek.SIRD.simulate_cases({"S": 1e12, "I": 1000}, RATES, 42).round().iloc[::7, :3]
+    result = ek.ols_r0(weekly)
+    assert result.params.tolist() == pytest.approx([2, 0.9, 0.1], rel=1e-3) and not result.warnings
 
 
 def test_days_that_were_spread_from_one_report_count_as_one():
@@ -140,7 +148,9 @@ def test_fit_sird_is_fit_models_least_squares_under_other_parameters():
     start = {"S": 49_900, "I": 100}
     cases = ek.SIRD.simulate_cases(start, RATES, 60, chance=True, step=1)
     columns = ["active", "recovered", "deaths"]
-    general = ek.fit_model(ek.SIRD, cases, initial=start, guess=RATES, columns=columns).summary()
-    ours = ek.fit_sird(cases, population=50_000).summary()
+    general = ek.fit_model(
+        ek.SIRD, cases, initial=start, guess=RATES, columns=columns, objective="squares"
+    ).summary()
+    ours = ek.fit_sird(cases, population=50_000, objective="squares").summary()
     rows = [*RATES, "r0"]
     assert np.allclose(ours["estimate"][rows], general["estimate"][rows], rtol=1e-5, atol=0)

@@ -49,10 +49,9 @@ def test_next_generation_r0_is_equation_8(seed):
 
 
 @paper
-@pytest.mark.parametrize("start", [0, 0.02, 0.15, 0.5, 1])
-def test_the_nation_from_several_starts(start):
+def test_the_nation():
     cases, people = thai()
-    result = ek.fit_weekly_seir(cases, population=people, start=start, **PAPERS)
+    result = ek.fit_weekly_seir(cases, population=people, **PAPERS)
     rt = result.rt["estimate"]
     assert result.summary().loc["rmse", "estimate"] <= 12.72
     assert rt["2020-03-11"] == pytest.approx(3.2, abs=0.05)
@@ -255,11 +254,10 @@ def test_scenarios(new):
     assert steady.new_cases["a"].iloc[-1] == pytest.approx(
         steady.new_cases["a"].iloc[-10], rel=0.01
     )
-    assert np.allclose(steady.beds, 0.1 * steady.symptomatic)
+    assert np.allclose(steady.beds, 0.1 * steady.compartments["Is"])
     assert steady.new_cases["none"].sum() == 0
     mixing = regions.scenario(2, travel=True)
     assert mixing.new_cases["none"].sum() > 0
-    assert np.allclose(mixing.residents, 1e7)
     assert np.allclose(mixing.compartments.T.groupby("region").sum(), 1e7)
     assert "assumed" in mixing.assumptions
 
