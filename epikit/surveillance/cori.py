@@ -58,7 +58,7 @@ def _estimate(
     counts = in_window(local_cases(new, imported, cases.index))
     pressure = in_window(np.convolve(new, weights))
     shape, rate = _PRIOR_SHAPE + counts, _PRIOR_RATE + pressure
-    band = np.vstack([shape, special.gammaincinv(shape, [[0.025], [0.975]])]) / rate
+    band = np.vstack([shape, _gamma_limits(shape)]) / rate
     band[:, (np.arange(days) < _first_row(weights, window)) | (pressure == 0)] = np.nan
 
     reports = Reports(cases)
@@ -93,6 +93,19 @@ def _estimate(
         rt=pd.DataFrame(band.T, cases.index, BAND),
         forecaster=None if too_high == days else forecaster,
     )
+
+
+def _gamma_limits(shape: NDArray) -> NDArray:
+    """Return the 2.5% and 97.5% quantiles of gamma variables with a rate of 1, as two rows.
+
+    SciPy's inverse is slow. Above a shape of 300, Cornish and Fisher's series equals it to 1e-7.
+    """
+    levels = np.array([[0.025], [0.975]])
+    z, sd = special.ndtri(levels), np.sqrt(shape)
+    limits = shape + z * sd + (z**2 - 1) / 3 + (z**3 - 7 * z) / (36 * sd)
+    limits -= (3 * z**4 + 7 * z**2 - 16) / (810 * shape)
+    limits[:, shape < 300] = special.gammaincinv(shape[shape < 300], levels)
+    return limits
 
 
 def _forecast(

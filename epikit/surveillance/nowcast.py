@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DRAWS = 2000
-_MOST_ROWS_DRAWN = 366
+_YEAR_OF_ROWS = 366
 _FEWEST_ROWS = {1: 7, 7: 3}  # by the days from one row to the next
 _FEWEST_WEEKS_CHECKED = 3
 _LONGEST_SILENCE = 28  # days
@@ -98,6 +98,7 @@ def _from_triangle(triangle: pd.DataFrame, rng: np.random.Generator) -> Nowcast:
             f"unknown, so the dates before {day(dates[start])} are left out."
         )
     _require_rows(len(reported), step)
+    start = max(start, len(dates) - cells.shape[1] - _YEAR_OF_ROWS)  # older ones have no weight
     start = min(start, len(dates) - _FEWEST_ROWS[step])
     is_known = ~np.isnan(given[start:])
     last_known = report_rows(is_known)[is_known].max(initial=0)
@@ -154,7 +155,7 @@ def _with_undated(
 
     A row of n dated cases got u of them. Its true number has the variance u (1 + u / n).
     """
-    last = slice(-max(len(draws), _MOST_ROWS_DRAWN), None)
+    last = slice(-max(len(draws), _YEAR_OF_ROWS), None)
     reported, undated = reported[last, None], undated[last, None].clip(0)
     totals = np.tile(reported, _DRAWS)
     totals[-len(draws) :] = draws
@@ -225,7 +226,9 @@ class Nowcast(Viewed):
         self.reported = reported.rename("reported")
         share = pd.Series(estimate.share, reported.index[-len(estimate.share) :], name="share")
         self.share = share.reindex(reported.index, fill_value=1)
-        self.cases = case_table({"new_cases": self.quantiles([0.5])[0.5]})
+        medians = reported.astype(float)
+        medians.iloc[-len(draws) :] = np.median(draws, axis=1)
+        self.cases = case_table({"new_cases": medians})
         self.warnings = warnings
         for sentence in warnings:
             warn(f"Nowcast: {sentence}")
@@ -260,9 +263,9 @@ class Nowcast(Viewed):
         if days > 1 and days % self._step:
             raise DataError(f"The counts are weekly, so days must be 7, 14 and so on; got {days}.")
         rows, last = max(days // self._step, 1), self.reported.iloc[-len(self._draws) :]
-        to_come = pd.DataFrame(self._draws - last.to_numpy()[:, None]).cumsum()
-        to_come -= to_come.shift(rows, fill_value=0)
-        added = quantile_table(to_come.to_numpy(), last.index, levels)
+        to_come = np.cumsum(self._draws - last.to_numpy()[:, None], axis=0)
+        to_come[rows:] = to_come[rows:] - to_come[:-rows]
+        added = quantile_table(to_come, last.index, levels)
         so_far = self.reported.rolling(rows).sum()
         return added.reindex(so_far.index, fill_value=0).add(so_far, axis=0)
 
