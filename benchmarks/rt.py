@@ -34,9 +34,9 @@ def ours(truth: Truth, weekly: bool = False, **other: Any) -> pd.DataFrame:
 
 
 def cori(truth: Truth, weekly: bool = False, earlier: int = 0) -> pd.DataFrame:
-    """Return Rt from `cori_rt`, dated so many days `earlier`."""
+    """Return Rt from `cori_rt`, as EpiEstim gives it, dated so many days `earlier`."""
     cases = ek.repair_cases(truth.table(weekly)) if weekly else truth.table()
-    return ek.cori_rt(cases, serial=truth.generation).rt.shift(-earlier)
+    return ek.cori_rt(cases, serial=truth.generation, from_start=True).rt.shift(-earlier)
 
 
 def errors(truths: Iterable[Truth], method: Callable[[Truth], pd.DataFrame], first: int) -> NDArray:

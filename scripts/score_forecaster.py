@@ -1,7 +1,6 @@
 """Score `forecast_cases` on held-out places and times, or choose its settings on the others.
 
     python scripts/score_forecaster.py covid           # the scores of docs/choosing-a-method.md
-    python scripts/score_forecaster.py covid --with-rt  # beside estimate_rt's forecast, and a blend
     python scripts/score_forecaster.py covid --tune    # damped_trend.DailySettings
 
 With `influenza` (a download) for `covid`, the reports and the settings are the weekly ones.
@@ -198,50 +197,14 @@ def report_influenza() -> None:
     print_table(parts, "flat")
 
 
-def report_with_rt(disease: str) -> None:
-    """Print the scores of `estimate_rt`'s forecast and of a blend, on some held-out origins."""
-    places_of, step, days_seen, generation, delay = RT_SETTINGS[disease]
-    places = {
-        name: (cases, origins[3 * number % step :: step])
-        for number, (name, (cases, origins)) in enumerate(places_of(tuning=False).items())
-    }
-    fits: dict[tuple, ek.Result] = {}
-
-    def renewal(cases: pd.DataFrame, days: int) -> ek.Forecast:
-        key = cases.attrs["name"], cases.index[-1]
-        if key not in fits:
-            fits[key] = ek.estimate_rt(cases.iloc[-days_seen:], generation=generation, delay=delay)
-        return fits[key].forecast(days)
-
-    def blend(cases: pd.DataFrame, days: int) -> pd.DataFrame:
-        both = ek.forecast_cases(cases, days), renewal(cases, days)
-        logs = [np.log1p(forecast.quantiles("added", LEVELS.tolist())) for forecast in both]
-        return cases["confirmed"].iloc[-1] + np.expm1((logs[0] + logs[1]) / 2)
-
-    methods = {"forecast_cases": ek.forecast_cases, "estimate_rt": renewal, "blend": blend}
-    scores = backtests({n: p for n, p in places.items() if len(p[1])}, methods, HORIZONS)
-    refused = scores.groupby(["region", "origin"])["failed"].transform("any")
-    print(ek.league_table(scores[~refused]).round(3).to_string())
-    print(f"\nLeft out, since a method refused: {refused.sum() // scores['method'].nunique()}")
-
-
-# Every how many origins, the days that estimate_rt sees, and its assumed generation time and delay.
-RT_SETTINGS = {
-    "covid": (split, 10, 120, ek.Delay(mean=5, sd=2.5), ek.Delay(mean=7, sd=3.5)),
-    "influenza": (split_influenza, 4, 365, ek.Delay(mean=3, sd=1.5), ek.Delay(mean=6, sd=3)),
-}
-
 if __name__ == "__main__":
     jobs = {"covid": (report_covid, tune_daily), "influenza": (report_influenza, tune_weekly)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("disease", nargs="?", choices=jobs, default="covid")
     parser.add_argument("--tune", action="store_true", help="search on from the present settings")
-    parser.add_argument("--with-rt", action="store_true", help="score estimate_rt and a blend too")
     arguments = parser.parse_args()
     report, tune = jobs[arguments.disease]
     if arguments.tune:
         tune()
-    elif arguments.with_rt:
-        report_with_rt(arguments.disease)
     else:
         report()

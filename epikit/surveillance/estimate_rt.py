@@ -203,7 +203,7 @@ def _estimate(
     local = reports._replace(cases=local_cases(reports.cases, from_abroad, dates[reports.last]))
     is_odd = outliers(local)
     if now is not None:  # an estimate is no report, and so no outlier
-        is_odd &= now.share.reindex(dates[local.last]).to_numpy() > _MOSTLY
+        is_odd &= now.share.reindex(dates[local.last]).to_numpy() > _NEARLY_ALL
     generations, about_weights = _generation_times(generation)
     waiting = np.ones(1) if delay is None else delay.probabilities
     daily_imports = reports._replace(cases=from_abroad).by_day(len(dates))
