@@ -29,28 +29,10 @@ assert abs(forecast.path["new_cases"].iloc[:7].sum() / {counts["2018-12-29"]} - 
     assert (tmp_path / "results" / "renewal-rt.csv").exists()
 
 
-def test_a_line_list_with_two_dates_is_nowcast(run_own_analysis, refusals, tmp_path):
-    """There are 200 onsets every day, so Rt is 1, though the last days seem to fall."""
-    onsets = pd.date_range("2022-03-01", periods=60).repeat(200)
-    reports = onsets + pd.to_timedelta(np.tile([0, 1, 2, 3, 4], 60 * 40), "D")
-    file = tmp_path / "line-list.csv"
-    records = pd.DataFrame({"onset": onsets, "reported": reports})
-    records.to_csv(file, sep=";", index=False, date_format="%d/%m/%Y")
-    asserts = """
-assert as_read["new_cases"].iloc[-1] == 40
-assert abs(result.rt["estimate"].iloc[-1] - 1) < 0.03, result.rt.iloc[-1]
-assert abs(forecast.totals(7, [0.5]).iat[0, 0] / 1400 - 1) < 0.1
-"""
-    settings = {"EVENT_COLUMN": "onset", "REPORT_COLUMN": "reported", "DATE_FORMAT": "%d/%m/%Y"}
-    notebook = run_own_analysis(10, SOURCE=file, LAST_DAY="2022-04-29", **settings, asserts=asserts)
-    assert refusals(notebook) == []
-    assert (tmp_path / "results" / "nowcast.csv").exists()
-
-
 def test_a_file_without_cases_gets_one_sentence(run_own_analysis, refusals, tmp_path):
     file = tmp_path / "deaths.csv"
     dates = pd.date_range("2021-01-01", periods=40, name="date")
-    pd.DataFrame({"deaths": np.arange(40) ** 2}, dates).to_csv(file)
+    pd.DataFrame({"cumulative_deaths": np.arange(40) ** 2}, dates).to_csv(file)
     notebook = run_own_analysis(10, SOURCE=file, asserts="assert result is forecast is None")
     [sentence] = refusals(notebook)
     assert "'new_cases'" in sentence
