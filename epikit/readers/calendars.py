@@ -11,7 +11,7 @@ from epikit.arguments import listed, one_of, whole_number, year_first
 from epikit.cases import days
 from epikit.cases.table import MAX_DAYS
 from epikit.errors import DataError
-from epikit.readers.headers import ENDING, OF_WEEKS, STARTING, words
+from epikit.readers.headers import says, words
 from epikit.readers.layouts import CaseFile
 from epikit.readers.spelling import DAYS, MONTHS, is_blank, plain
 from epikit.readers.tables import as_dates, refusal
@@ -32,16 +32,14 @@ def choose_time(file: CaseFile) -> dict[str, str]:
     roles = [role for role in ("date", "week_start", "week", "day") if role in given]
     if dated and not roles and "month" not in given:
         name = _one_of_several(file, dated)
-        role = "week" if OF_WEEKS.search(words(name)) else "month" * (free[name] == "month")
+        role = "week" if says(name, "of_weeks") else "month" * (free[name] == "month")
         roles, named = [role or "date"], named | {role or "date": name}
     # The week of a year is a date, while a day's number is one only with its month.
     finer = ["week", "day"] if "year" in named and "month" not in named else ["day", "week"]
     roles = roles or [role for role in (*finer, "month", "year") if role in named]
     if not roles:
-        question = f"Which column holds the dates: {file.shown(file.columns)}?"
-        raise file.log.ask(
-            f"{question} Its role may be 'day' or 'week' too.", columns={...: "date"}
-        )
+        question = f"Which column is the 'date', 'day' or 'week': {file.shown(file.columns)}?"
+        raise file.log.ask(question, columns={...: "date"})
     return {role: named[role] for role in (roles[0], "month", "year") if role in named}
 
 
@@ -49,8 +47,8 @@ def _one_of_several(file: CaseFile, names: list[str]) -> str:
     """Return the column of dates that the others give way to, or ask."""
     names = [name for name in names if len(file.texts(name)) > 1] or names
     if not file.options.get("records"):  # a case has many dates, and none is the date
-        ends = [name for name in names if ENDING.search(words(name))]
-        if all(name in ends or STARTING.search(words(name)) for name in names):
+        ends = [name for name in names if says(name, "ending")]
+        if all(name in ends or says(name, "starting") for name in names):
             names = ends or names
         names = [name for name in names if words(name) == "date"] or names
     if len(names) > 1:
@@ -61,10 +59,8 @@ def _one_of_several(file: CaseFile, names: list[str]) -> str:
 def last_days(file: CaseFile, time: dict[str, str]) -> tuple[pd.Series, str]:
     """Return the last day that each row covers, or NaT, and pandas' name for such periods."""
     for name in time.values():  # 12.0 and 1.2E+01 are 12
-        whole = {
-            t: f"{float(t):.0f}" if _FLOAT.fullmatch(t) else t for t in file.cells[name].unique()
-        }
-        file.cells = file.cells.assign(**{name: file.cells[name].map(whole)})
+        if whole := {t: f"{float(t):.0f}" for t in filter(_FLOAT.fullmatch, file.texts(name))}:
+            file.cells = file.cells.replace({name: whole})
     role, name = next(iter(time.items()))
     cells, texts = file.cells[name], file.texts(name)
     if not texts:
@@ -150,7 +146,7 @@ def _weeks(file: CaseFile, cells: pd.Series) -> Days:
 
 def _ends_of_periods(file: CaseFile, cells: pd.Series, dates: Days, role: str, every: str) -> Days:
     """Move a date that opens a period to its end, and name a week that is out of step."""
-    header, distinct = words(str(cells.name)), set(dates.values())
+    name, distinct = str(cells.name), set(dates.values())
     has_counts = any(column.kind in ("new", "bare") for column in file.columns.values())
     are_firsts = len(distinct) > 2 and {day.day for day in distinct} == {1}
     if role == "year":
@@ -162,16 +158,14 @@ def _ends_of_periods(file: CaseFile, cells: pd.Series, dates: Days, role: str, e
     is_weekly = len(distinct) > 2 and weekdays.max() >= 0.9 * len(distinct)
     if file.options.get("records") or not (is_weekly or role.startswith("week")):
         return dates
-    is_given = file.columns[str(cells.name)].is_given
+    is_given = file.columns[name].is_given
     odd = [text for text, day in dates.items() if day.weekday() != weekdays.argmax()]
     if odd and not (is_given and role == "date"):
         cure = f"Correct it, or take the dates as they are: columns={{{cells.name!r}: 'date'}}."
         raise refusal(cells, odd[0], "is not on the weekday of the other weeks.", cure)
-    on_mondays = role == "week" and weekdays.argmax() == 0 and not ENDING.search(header)
-    opens = role == "week_start" or (not is_given and (STARTING.search(header) or on_mondays))
-    file.log.assume(
-        f"Each date {'opens' if opens else 'ends'} a week, which stands on its last day."
-    )
+    on_mondays = role == "week" and weekdays.argmax() == 0 and not says(name, "ending")
+    opens = role == "week_start" or (not is_given and (says(name, "starting") or on_mondays))
+    file.log.assume(f"Each date was taken for its week's {'first' if opens else 'last'} day.")
     return {text: day + timedelta(6 if opens else 0) for text, day in dates.items()}
 
 

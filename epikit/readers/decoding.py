@@ -21,11 +21,11 @@ import pandas as pd
 from epikit.arguments import listed, one_of
 from epikit.errors import DataError
 from epikit.readers.reading_log import Log
+from epikit.readers.spelling import VOCABULARY
 
 MAX_BYTES = 256 * 2**20  # as stored, and after unpacking
 MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 3_000_000, 40_000, 30_000_000
 
-_ENCODINGS = "ascii utf_8 utf_16 utf_16_le utf_16_be utf_32 cp1252 cp1251 cp874 cp932 gb18030 cp949"
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 _UNSAVED = re.compile(rb'<c r="(\w+)"(?![^>]*"str")[^>]*><f\b[^<]*(</f>)?(<v ?/>|<v></v>|</c>)')
 
@@ -101,7 +101,7 @@ def _decode(data: bytes, encoding: str | None, log: Log) -> str:
     from charset_normalizer import from_bytes
 
     if encoding is None:
-        match = from_bytes(data, cp_isolation=_ENCODINGS.split(), threshold=1).best()
+        match = from_bytes(data, cp_isolation=VOCABULARY["encodings"], threshold=1).best()
         encoding = match.encoding if match else "utf-8"
         if not encoding.startswith(("ascii", "utf")):
             log.assume(f"The text was read as {encoding}. If names look wrong, pass encoding=.")

@@ -13,13 +13,12 @@ from epikit.cases.table import COLUMNS
 from epikit.errors import DataError
 from epikit.readers import headers
 from epikit.readers.decoding import check_size
-from epikit.readers.headers import NO_COUNT, VALUES, Column, count_named, header_called, words
+from epikit.readers.headers import VALUES, Column, count_named, header_called, says, words
 from epikit.readers.reading_log import Log
-from epikit.readers.spelling import as_number, kind_of, plain
+from epikit.readers.spelling import VOCABULARY, as_number, kind_of, plain
 from epikit.readers.tables import TextTable
 
 JHU_PARTS = ("province state", "admin2")  # beside "country region", they are parts of the country
-_ANY_COUNT = ("value", "values", "obsvalue", "metricvalue", "valor", "valeur", "wert", "incidence")
 _PERIOD = re.compile(r"\d{4}(-\d\d)?|w-\d+|\d+-w")  # a header of time that is no whole date
 _CASES = Column("confirmed", "bare", VALUES)
 
@@ -46,10 +45,10 @@ class CaseFile(TextTable):
         for name, column in self.columns.items():
             log.columns[name] = ("left out", "nothing needs it")
             is_displaced = column.kind and (column.role in taken or self.kind(name) in ("", "date"))
-            if not column.is_given and (is_displaced or fold(name) in _ANY_COUNT):
+            if not column.is_given and (is_displaced or fold(name) in VOCABULARY["any_count"]):
                 self.columns[name] = Column()
         for name in [] if self.has_cases() else self.unnamed("number"):
-            if fold(name) in _ANY_COUNT:
+            if fold(name) in VOCABULARY["any_count"]:
                 self.columns[name] = count_named(name) or _CASES._replace(header=name)
 
     def _our_roles(self, source: Any, held: str | None) -> dict[str, Column]:
@@ -57,20 +56,23 @@ class CaseFile(TextTable):
         first, *names = self.cells
         is_saved = self.sheet.has_bom and self.sheet.separator == "," and first == "date"
         is_framed = isinstance(getattr(source, "index", None), pd.DatetimeIndex)
-        own = [name for name in names if name in COLUMNS]
         if held:  # then it has a column a region
-            is_ours = not own and (is_saved or (is_framed and source.columns.name == "region"))
-        else:
-            own = own or [name for name in names if name.startswith("new_")]
-            foreign = [n for n in names if n not in own and n[:4] != "new_" and count_named(n)]
-            is_ours = bool(own) and not foreign and (is_saved or is_framed)
-        if not is_ours or any(text.isdecimal() for text in self.texts(*own or names)):
+            is_framed = is_framed and source.columns.name == "region"
+        if not (is_saved or is_framed):
             return {}
+        numbers = [name for name in names if self.kind(name) in ("number", "")]
+        own = [name for name in names if name in COLUMNS or name.startswith("new_")]
+        foreign = [name for name in names if name not in own and count_named(name)]
+        is_ours = numbers == names and not own if held else own and not foreign
+        floats = self.texts(*[name for name in own if name in COLUMNS] or own or names)
+        if not is_ours or not all("." in text or "e" in text for text in floats):
+            return {}
+        roles = {name: Column() if held else Column(name, "stated", name, True) for name in numbers}
         if held:
             held = getattr(source, "attrs", {}).get("column", held)
             self.log.assume(f"A saved table of regions was taken to hold {held!r}.")
-            return dict.fromkeys(names, Column()) | {VALUES: Column(held or "", "stated", VALUES)}
-        return {n: Column(n, "stated", n, is_given=True) for n in names if self.kind(n) != "text"}
+            roles[VALUES] = Column(str(held), "stated", VALUES)
+        return roles | {first: Column("date", is_given=True)}
 
     def has_cases(self) -> bool:
         """Say whether any column is said to count cases."""
@@ -134,7 +136,7 @@ def _is_time(header: str) -> bool:
 def _stack_regions(file: CaseFile, is_wanted: bool) -> None:
     """Turn a column a region into rows, if headers such as Cases_Guinea or the user ask for it."""
     numbers = file.unnamed("number", "") if file.is_ours else file.unnamed("number")
-    names = [name for name in numbers if file.values or not NO_COUNT.search(words(name))]
+    names = [name for name in numbers if file.values or not says(name, "no_count")]
     if file.has_cases() or not names or file.options.get("records"):
         return
     cuts = {} if file.is_ours else headers.counts_and_tags(names)
@@ -177,9 +179,7 @@ def _stack_days(file: CaseFile, days: list[str]) -> None:
         named = named._replace(kind="stated")  # JHU's tables hold running totals
     if not file.values and not named:
         file.log.warn("Nothing says what the cells count, so they were read as cases.")
-    file.columns = {
-        name: Column() if file.columns[name].kind else file.columns[name] for name in rest
-    }
+    file.columns = {n: Column() if c.kind else c for n, c in file.columns.items() if n in rest}
     file.columns |= {"date": Column("date", is_given=True), VALUES: file.values or named or _CASES}
     file.log.columns = {name: why for name, why in file.log.columns.items() if not _is_time(name)}
 

@@ -14,9 +14,10 @@ from epikit.cases.periods import rises
 from epikit.cases.table import COLUMNS, kept_attrs, named, with_series
 from epikit.errors import DataError
 from epikit.readers import calendars, layouts, sums
-from epikit.readers.headers import NEW, NO_COUNT, VALUES, words
+from epikit.readers.headers import NEW, VALUES, says
 from epikit.readers.layouts import CaseFile
 from epikit.readers.reading_log import Log
+from epikit.readers.spelling import PATTERNS
 from epikit.readers.sums import ByName
 
 
@@ -167,7 +168,7 @@ def _read_file(file: CaseFile, *, by_region: bool) -> ByName:
     layouts.to_long(file, by_region=by_region)
     time = calendars.choose_time(file)
     for role, name in time.items():
-        if totals := list(filter(sums.TOTAL.fullmatch, file.texts(name))):
+        if totals := list(filter(PATTERNS["total"].fullmatch, file.texts(name))):
             file.log.assume(f"Rows with {listed(totals)} in the place of a date were left out.")
             file.keep(name, [text for text in file.cells[name].unique() if text not in totals])
         file.log.columns[name] = (role, "it says when")
@@ -185,7 +186,7 @@ def _count_columns(file: CaseFile, time: list[str]) -> list[str]:
     counts = [name for name, column in file.columns.items() if column.kind]
     used = [*time, *file.add, *file.options.get("where", {})]
     numbers = [name for name in file.unnamed("number") if name not in used]
-    unknown = [name for name in numbers if not NO_COUNT.search(words(name))]
+    unknown = [name for name in numbers if not says(name, "no_count")]
     is_given = any(file.columns[name].is_given or name == VALUES for name in counts)
     if file.has_cases() or is_given or (counts and not numbers):
         if unknown and not is_given:

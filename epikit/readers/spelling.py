@@ -2,28 +2,27 @@
 
 import math
 import re
+import tomllib
 from collections import Counter
 from collections.abc import Collection
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from functools import cache, lru_cache
+from pathlib import Path
 from unicodedata import normalize
 
 DAY_FIRST, MONTH_FIRST = ("%d-%m-%Y", "%d-%m-%y", "%d%m%Y"), ("%m-%d-%Y", "%m-%d-%y", "%m%d%Y")
 DAYS = ("%Y-%m-%d", "%Y-#%m-%d", "%d-#%m-%Y", "%d-#%m-%y", "#%m-%d-%Y", *DAY_FIRST, *MONTH_FIRST)
 MONTHS = ("%Y-%m", "%m-%Y", "%Y-#%m", "#%m-%Y")  # in `plain` dates, # marks a month's name
 
-_BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "unknown", "missing", "-", "–", "—", ".", "?"}
+VOCABULARY = tomllib.loads(Path(__file__).with_name("vocabulary.toml").read_text("utf-8"))
+PATTERNS = {name: re.compile("|".join(x), re.I) for name, x in VOCABULARY["patterns"].items()}
+_BLANKS = set(VOCABULARY["blanks"])
 _NUMBER = r"[-+]?(\d*|[1-9]\d?\d?([{0} '’]\d\d)*([{0} '’]\d\d\d)+)([{1}]\d+)?(?<=\d)(e[-+]?\d+)?"
 _NUMBERS = {".": re.compile(_NUMBER.format(",", ".")), ",": re.compile(_NUMBER.format(".", ","))}
 _SIMPLE, _AS_ONES = re.compile(r"\d{1,99}(\.\d+)?"), str.maketrans("023456789", "1" * 9)
 _DATE = re.compile(r"\d\d*-#?\d\d?-\d+|#\d+-\d+(-\d+)?|\d+-#\d+|\d{4}-w-\d\d?")
 _NO_DATE = re.compile(r"9999\D\d\d\D\d\d\b.*|\d\d?\D\d\d?\D9999")
-_BESIDE_THE_DATE = re.compile(  # the time of day, the weekday, small words and dots
-    r"(?:[t:]|,? )\d\d?:\d\d.*|\b(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b"
-    r"|(?<=\d)(?:st|nd|rd|th|er)|\b(?:of|de)\b|(?<=\D)\."
-)
-_LANGUAGES = ("de", "fr", "es", "pt", "it", "nl", "pl", "tr", "id", "ru", "th", "en")
 
 
 def is_blank(text: str) -> bool:
@@ -52,7 +51,7 @@ def decimal_marks(texts: Collection[str]) -> list[str]:
 @lru_cache(maxsize=2**16)
 def plain(text: str) -> str:
     """Return a date's parts, joined by hyphens: "3-#1-2020" for "Fri, 3rd Jan. 2020, 10:00"."""
-    text = _BESIDE_THE_DATE.sub("", normalize("NFKC", text[:60]).casefold())
+    text = PATTERNS["beside_a_date"].sub("", normalize("NFKC", text[:60]).casefold())
     if re.fullmatch(r"\d{5}(\.\d+)?", text):  # a spreadsheet's serial number
         return str(date(1899, 12, 30) + timedelta(int(text[:5])))
     if re.fullmatch(r"\d{10}(\d\d\d)?", text):  # Unix time
@@ -70,7 +69,7 @@ def _words() -> dict[str, str]:
 
     return {"week": "w", "wk": "w", "kw": "w", "sept": "#9"} | {
         normalize("NFKC", name).casefold().replace(".", ""): f"#{month}"
-        for language in _LANGUAGES
+        for language in VOCABULARY["month_languages"]
         for width in ("wide", "abbreviated")
         for month, name in get_month_names(width, locale=language).items()
     }

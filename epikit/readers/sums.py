@@ -1,6 +1,5 @@
 """From rows to series. Rows are added or counted only where the user says so."""
 
-import re
 from unicodedata import normalize
 
 import numpy as np
@@ -11,15 +10,11 @@ from epikit.cases.days import day
 from epikit.cases.periods import is_count
 from epikit.errors import DataError
 from epikit.readers.decoding import check_size
-from epikit.readers.headers import CASE_ID, NEW, header_called, words
+from epikit.readers.headers import NEW, header_called, says, words
 from epikit.readers.layouts import JHU_PARTS, CaseFile
+from epikit.readers.spelling import PATTERNS
 
 ByName = dict[str, pd.DataFrame]  # each is dates by regions, or by their parts
-TOTAL = re.compile(
-    r"(?i)(sub-?|grand )?totale?s?\b.*|.* total|(all(?! other| saints)|both|of which)( .*)?|alle|"
-    r"todos|tous|world|sum|na[tc]ional|nationwide|overall|(ins)?gesamt|00?\+|รวม.*|総数|合計"
-)
-_NO_CASE = re.compile(r"(?i)discard\w*|descartad\w|not a case|ruled out|negativ[eo]?|excluded")
 _FALLS, _FALLING_SHARE = 3, 0.2  # the fewest falls that rule out a total, and their share of steps
 
 
@@ -35,10 +30,10 @@ def count_records(file: CaseFile, dates: pd.Series, every: str, regions: np.ndar
     is_kept = dates.notna().to_numpy()
     if not is_kept.all():
         file.log.warn(f"{sum(~is_kept):,} record(s) have no date, and were left out.")
-    if any(map(CASE_ID.fullmatch, map(words, file.cells))):
+    if any(says(name, "case_id") for name in file.cells):
         is_kept = is_kept & ~_repeats(file)
     for name in file.unnamed("text"):
-        for text in filter(_NO_CASE.fullmatch, file.texts(name)[:20]):
+        for text in filter(PATTERNS["no_case"].fullmatch, file.texts(name)[:20]):
             file.log.warn(f"Rows whose {name!r} is {text!r} count as cases too. See where=.")
     ends = pd.date_range(dates.min(), dates.max(), freq=every)
     check_size(cells=(ends[-1] - ends[0]).days * len(set(regions)))
@@ -162,7 +157,7 @@ def _check_parts(file: CaseFile, parts: pd.DataFrame, name: str) -> None:
     each = parts.T.groupby(level=name, sort=False).sum(min_count=1).T
     whole = each[each.sum().idxmax()]
     is_sum = np.isclose(2 * whole, each.sum(axis=1), rtol=0.005)[whole > 0]
-    totals, why = list(filter(TOTAL.fullmatch, each)), "is named as a total"
+    totals, why = list(filter(PATTERNS["total"].fullmatch, each)), "is named as a total"
     if not totals and each.shape[1] > 2 and whole.sum() >= 10 and is_sum.mean() >= 0.8:
         totals, why = [whole.name], "equals the sum of the others"
     if totals and each.shape[1] > 1:

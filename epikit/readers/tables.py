@@ -14,12 +14,10 @@ from epikit.errors import DataError
 from epikit.readers import spelling
 from epikit.readers.decoding import read_sheet
 from epikit.readers.reading_log import Log
-from epikit.readers.spelling import DAY_FIRST, DAYS, MONTH_FIRST, as_number, is_blank, kind_of
+from epikit.readers.spelling import DAY_FIRST, DAYS, MONTH_FIRST, PATTERNS, is_blank, kind_of
 
 _HEAD_ROWS, _HEAD_COLUMNS = 150, 40  # in which the header is looked for
-_UNIT = re.compile(r"\(.*\)|\[.*\]|#[a-z].*|[ymd]{2,4}\W[ymd].*|persons|people|thousands|per .*")
 _STORED_DATE = re.compile(r"\d{5}(\.\d+)?|\d{8}|\d{10}|\d{13}")
-_NOTE = re.compile(r"\*|((grand )?totale?s?|sum|gesamt|sources?|notes?|quelle|fuente)\b")
 
 
 def read_table(
@@ -111,12 +109,14 @@ class TextTable:
         marks = [self.decimal] if self.decimal else spelling.decimal_marks(texts)
         # Where both marks fit, 1.234 is a whole number just if the separator says so too.
         mark = one_of("decimal", marks[-1 if self.sheet.separator == ";" else 0], (".", ","))
-        values = {text: as_number(text, mark) for text in texts}
+        values = {text: spelling.as_number(text, mark) for text in texts}
         for name in names if np.isnan(list(values.values())).any() else ():
             if wrong := [text for text in self.texts(name) if np.isnan(values[text])]:
                 raise refusal(self.cells[name], wrong[0], "is not a number like the others.")
         if len(marks) == 2 and (doubtful := [text for text in texts if mark in text]):
-            both = " or ".join(f"{as_number(doubtful[0], m):g} (decimal={m!r})" for m in marks)
+            both = " or ".join(
+                f"{spelling.as_number(doubtful[0], m):g} (decimal={m!r})" for m in marks
+            )
             self.log.ask(f"Is {doubtful[0]!r} {both}?", decimal=...)
         return pd.DataFrame({name: self.cells[name].map(values) for name in names}, dtype=float)
 
@@ -164,7 +164,7 @@ def _under_header(cells: pd.DataFrame, separator: str, log: Log) -> pd.DataFrame
     while numbers[0] and stop > at + 2 and _is_note(rows[stop - 1], usual):
         stop -= 1
     names = pd.Series(rows[at])
-    if at and sum(map(bool, rows[at - 1])) > 1 and any(map(_UNIT.fullmatch, names)):
+    if at and sum(map(bool, rows[at - 1])) > 1 and any(map(PATTERNS["unit"].fullmatch, names)):
         log.warn(
             f"Row {numbers[at]} was taken for units, and nothing was scaled: {listed(rows[at])}."
         )
@@ -210,6 +210,6 @@ def _header_row(rows: np.ndarray, usual: Sequence[str]) -> int:
 def _is_note(row: Sequence[str], usual: Sequence[str]) -> bool:
     """Say whether a row at the foot is a lone text, or says that it is a note or a sum."""
     first, *others = filter(None, row)
-    if _NOTE.match(first.lower()):
+    if PATTERNS["note"].match(first):
         return _values_in(row, usual) < usual.count("number") + usual.count("date")
     return not others and len(row) > 1 and kind_of(first) == "text"

@@ -371,6 +371,20 @@ def test_our_own_tables_come_back_whole(table, tmp_path):
         assert back.equals(table) and said == ""
 
 
+def test_a_spreadsheets_file_is_not_taken_for_one_of_ours():
+    growing = wide({"cases": A.cumsum(), "deaths": 0.0}).decode().encode("utf-8-sig")
+    assert "running total" in question(growing)
+    rows = long("date,region,new cases", {"N": 1.0 * A, "S": 1.0 * B}).decode().encode("utf-8-sig")
+    assert ek.read_regions(rows).sum().to_dict() == {"N": A.sum(), "S": B.sum()}
+
+
+def test_a_whole_that_is_a_little_above_its_parts():
+    parts = {name: 100 * counts for name, counts in STATES.items()}
+    exact = sum(parts.values())
+    assert "equals the sum" in question(long("date,a,cases", parts | {"X": exact + 9}), add="a")
+    assert "'X' is near" in read(long("date,a,cases", parts | {"X": exact + 10 * D}), add="a")[1]
+
+
 def test_saved_regions_come_back_whole(tmp_path):
     names = ["Total", "=North; East", "Week", "Cases Road", "2020", "Lat", "Quiet"]
     regions = pd.DataFrame(dict(zip(names, [A, B, C, D, A, B, A * np.nan], strict=True)), DAYS)

@@ -138,7 +138,8 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(data):
 
 def test_a_line_list_keeps_every_column():
     saved = (
-        "Invented cases\n\nCode;Town;Age;Weight;Onset;Tested\n007;Köln;68;70,5;13.05.2015;01.06.2015\n"
+        "Invented cases\n\nCode;Town;Age;Weight;Onset;Tested\n"
+        "007;Köln;68;70,5;13.05.2015;01.06.2015\n"
         "012;Düren;NA;1,250;99.99.9999;02.06.2015\n* provisional\n"
     )
     table = ek.read_table(saved.encode("cp1252"))
