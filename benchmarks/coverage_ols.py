@@ -26,7 +26,8 @@ def outbreak(setting: Setting, rng: np.random.Generator) -> pd.DataFrame:
 
 def limits(name: str, setting: Setting, rng: np.random.Generator) -> tuple[float, float, float]:
     """Return one of the three truths, and its interval."""
-    return TRUTHS[name], *ek.ols_r0(outbreak(setting, rng)).conf_int().loc[name]
+    low, high = ek.ols_r0(outbreak(setting, rng)).conf_int().loc[name]
+    return TRUTHS[name], low, high
 
 
 METHODS = {

@@ -27,7 +27,8 @@ def outbreak(setting: Setting, rng: np.random.Generator) -> tuple[pd.DataFrame, 
     start = {"E1": infected // 10, "E2": infected // 10, "Ia": 3 * infected // 10}
     start |= {"Is": infected // 2, "S": setting.population - infected}
     while True:
-        path = MODEL.sample(start, rates, 7 * len(r), seed=rng.integers(2**32)).droplevel(1, axis=1)
+        seed = int(rng.integers(2**32))
+        path = MODEL.sample(start, rates, 7 * len(r), seed=seed).droplevel(1, axis=1)
         if path["Rs"].iloc[-1] > 10 * infected:
             break
     path.index = pd.date_range("2020-03-01", periods=len(path))

@@ -24,7 +24,7 @@ from epikit.core import seir
 
 _LOWEST_BETA, _HIGHEST_RT, _LOWEST_START = 1e-4, 23, 0.002  # an Rt of 23 is beyond that of measles
 _BACKGROUND = 0.01  # cases a day that may appear from nowhere, so that no count is impossible
-_EARLIER_SD = 1.0  # the logarithm of Rt before the data began is expected to be 0 ± 1
+_EARLIER_SD = 0.5  # the logarithm of Rt before the data began is expected to be 0 ± 0.5
 SMOOTHING = 2  # unless another is chosen: Rt is expected to change by a factor of e^(1/2) a week
 _CLEARLY_BETTER = 4  # a fall in deviance that one more unknown gives once in 20 times by chance
 _ALPHAS = np.append(1e-12, np.geomspace(1e-6, 10, 70))  # to choose among; the first stands for 0

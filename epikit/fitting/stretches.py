@@ -151,7 +151,7 @@ class Stretch:
         Even if every infection were known, stays of random length would make n people n ± √(n / 2).
         """
         starts = self.weekly.week_starts
-        infectious = sum(self.runs[name][1:, 0] for name in ("E2", "Ia", "Is"))
+        infectious = (self.runs["E2"] + self.runs["Ia"] + self.runs["Is"])[1:, 0]
         people = np.add.reduceat(infectious, starts) / np.diff(starts, append=len(infectious))
         chance = 1.96 / np.sqrt(2 * np.maximum(people[self.kept], 1))
         estimate, low, high = np.log(np.maximum(rt, 1e-12)).T

@@ -9,7 +9,7 @@ from itertools import compress, product
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from epikit.core import reproduction
 from epikit.core.flows import Link
@@ -209,7 +209,7 @@ def _progress(network: FlowNetwork, terms: RatedTerms, infected: list[str]) -> N
     return _matrix(cells, len(infected), len(infected))
 
 
-def _matrix(cells: Sequence[tuple[int, ArrayLike, NDArray]], rows: int, columns: int) -> NDArray:
+def _matrix(cells: Sequence[tuple[int, Any, NDArray]], rows: int, columns: int) -> NDArray:
     """Add up (row, some columns, their values) into a matrix for each time and run."""
     shape = np.broadcast_shapes((1, 1), *{values.shape[:-1] for _, _, values in cells})
     matrix = np.zeros((*shape, rows, columns))

@@ -102,6 +102,15 @@ def test_many_who_are_infected_at_once_are_no_epidemic_under_way():
     assert weeks["estimate"].to_numpy() == pytest.approx(TRUE_RT, abs=0.02)
 
 
+def test_a_change_in_midweek_is_not_blamed_on_the_days_before_the_data():
+    slow = TABLE_II | {"lambda1": 1 / 4, "gamma": 1 / 12}
+    betas = np.array([1, 2.5, 0.5]) / ek.PROVINCE_SEIR.r0(slow | {"beta": 1})
+    rates = slow | {"beta": ek.Steps(betas, days=[36, 57])}  # a day after the weeks begin
+    cases = ek.PROVINCE_SEIR.simulate_cases({"S": 1e10, "E1": 2e5}, rates, 84).iloc[29:]
+    rt = ek.fit_weekly_seir(cases, population=1e10, disease=slow).weeks["estimate"]
+    assert rt.iloc[1:4].mean() == pytest.approx(2.5, rel=0.08)
+
+
 def test_an_rt_of_twelve_comes_back():
     rates = TABLE_II | {"beta": 12 / 7.67495}
     cases = ek.PROVINCE_SEIR.simulate_cases({"S": 1e15, "E1": 5}, rates, 21)
