@@ -31,7 +31,7 @@ _FOLLOWED = {7: 0.8, 1: 0.0}  # of the last week's change of speed; one weekly r
 _CASES_TO_TRUST = 10  # expected at a delay in a week, at which their speed counts for half
 
 _TREND_ROWS = {7: 28, 1: 8}
-_GROWTH, _TURNING = 0.3, 0.07  # standard deviations of a week's growth, and of its weekly change
+_GROWTH, _TURNING = 0.3, 0.03  # the least sd of a week's growth, and of its weekly change
 _LEAST_SCATTER = 0.07**2  # the variance of a row's log total about the trend
 _MEDIAN_SQUARE = 0.455  # of a standard normal variable
 _NEWTON_STEPS, _OUTLIER_TAILS = 4, 4
@@ -149,12 +149,13 @@ def delay_shares(
     return share, _sum_of_later(went * share)
 
 
-def levels(reported: NDArray, share: NDArray, week: int) -> tuple[NDArray, NDArray]:
-    """Step 2: return each row's expected total, and its variance over its square.
+def levels(reported: NDArray, share: NDArray, week: int) -> tuple[NDArray, NDArray, NDArray]:
+    """Step 2: return each row's expected total, and its log's own and trend's variance.
 
-    Arrays are rows by origins. The last weeks' counts are Poisson about total × share. The log
-    total is a trend that bends, plus a weekday's effect, plus noise, and the share's log odds are
-    a little off. All those are normal, so each Newton step is one linear regression.
+    The last weeks' counts are Poisson about total × share. The log total is a trend that bends,
+    plus a weekday's effect, plus noise, and the share's log odds are a little off. All those are
+    normal, so each Newton step is one linear regression. Arrays are rows by origins, but the
+    trend's variance is today's alone.
     """
     reported, share = np.maximum(reported, 0), np.maximum(share, 1e-9)
     level, variance = reported / np.maximum(share, 0.01), 1 / (reported + 1)
@@ -179,7 +180,8 @@ def levels(reported: NDArray, share: NDArray, week: int) -> tuple[NDArray, NDArr
         # A row far from the trend gets more noise of its own, so a sudden rise is believed.
         own_noise = noise + np.maximum(off_trend**2 - noise, 0) / (_OUTLIER_TAILS + 1)
     level[last], variance[last] = total.T, 1 / (mean + 1 / own_noise).T
-    return level, variance
+    of_trend = np.diag(trend - trend @ np.linalg.solve(covariance[-1], trend))
+    return level, variance, np.pad(of_trend.clip(0, 1), (len(level) - len(trend), 0))
 
 
 def _trend_covariance(totals: NDArray, rows: int, week: int) -> tuple[NDArray, float]:
@@ -196,14 +198,18 @@ def _trend_covariance(totals: NDArray, rows: int, week: int) -> tuple[NDArray, f
         weekdays = max(weeks.mean(axis=0).var() - 2 * noise / len(weeks), 0)
         noise = max(noise - np.median(1 / totals), _LEAST_SCATTER)  # beyond Poisson noise
 
+    # A trend that has been steep, or is still unknown, may turn sharply.
+    last_weeks = totals[len(totals) % week :].reshape(-1, week).sum(axis=1)[-3:]
+    pace = np.abs(np.diff(np.log(last_weeks))).max() if len(last_weeks) > 1 else 1
+
     apart = np.subtract.outer(np.arange(rows), np.arange(rows))
     since = np.maximum(apart, 0) / week  # the weeks for which each row's turn has acted
     time = since[:, 0]
     covariance = (
         10  # the level, which is free
         + noise * np.minimum.outer(time, time)  # its random walk
-        + _GROWTH**2 * np.outer(time, time)
-        + _TURNING**2 / week * since @ since.T
+        + (_GROWTH + pace) ** 2 * np.outer(time, time)
+        + (_TURNING + pace / 2) ** 2 / week * since @ since.T
         + weekdays * (apart % week == 0)
     )
     return covariance, noise
@@ -228,7 +234,7 @@ def from_triangle(cells: NDArray, reach: NDArray, week: int) -> tuple[Estimate, 
         return known[rows, delays] * has_begun, shares[cell] * has_begun, withdrawals[cell] * is_row
 
     reported, share, withdrawn = on(reach[origins])
-    level, variance = levels(reported, share, week)
+    level, variance, of_trend = levels(reported, share, week)
 
     # Each earlier nowcast is checked on the part of it that has been reported since, up to the
     # longest delay that it had seen for two weeks.
@@ -241,29 +247,31 @@ def from_triangle(cells: NDArray, reach: NDArray, week: int) -> tuple[Estimate, 
     changes = np.maximum(changes + errors / 2, changes / 2)
     is_fair = origins >= week + np.argmax(shares[-1].mean(axis=0) > 0.9)  # it had seen most delays
     is_checked = is_fair & (origins < reach[-1]) & (origins < len(cells))
-    sizes = error_sizes(
-        errors[:, is_checked], counting[:, is_checked], changes[:, is_checked], week
-    )
+    errors, counting, changes = (values[:, is_checked] for values in (errors, counting, changes))
+    shared, own = error_sizes(errors, counting, changes, _ASSUMED_SHARED + of_trend, week)
 
     latest = (values[:, -1] for values in (reported, share, withdrawn, level, variance))
     is_open = is_row[:, -1] & (ages <= longest + today - reach[-1])
-    return Estimate(*(values[is_open] for values in (*latest, *sizes))), is_checked.sum() / week
+    return Estimate(
+        *(values[is_open] for values in (*latest, shared, own))
+    ), is_checked.sum() / week
 
 
 def from_delay(reported: NDArray, share: NDArray, week: int) -> Estimate:
     """Nowcast rows whose shares are given. With no earlier nowcasts to check, φ is assumed."""
     kept = slice(-max((share != 1).sum(), 3 * _TREND_ROWS[week]), None)
-    level, variance = levels(reported[kept, None], share[kept, None], week)
+    level, variance, of_trend = levels(reported[kept, None], share[kept, None], week)
     parts = reported[kept], share[kept], 0, level[:, 0], variance[:, 0]
-    return Estimate(*np.broadcast_arrays(*parts, _ASSUMED_SHARED, _ASSUMED_OWN))
+    return Estimate(*np.broadcast_arrays(*parts, _ASSUMED_SHARED + of_trend, _ASSUMED_OWN))
 
 
 def error_sizes(
-    errors: NDArray, counting: NDArray, changes: NDArray, week: int
+    errors: NDArray, counting: NDArray, changes: NDArray, assumed: NDArray, week: int
 ) -> tuple[NDArray, NDArray]:
     """Step 3: return the shared and the own part of φ by age, from errors as ages by origins.
 
-    `counting` is the variance that counting alone explains, and `changes` is m.
+    `counting` is the variance that counting alone explains, and `changes` is m. With few errors
+    to go by, the shared part is the `assumed` one.
     """
     phi = _least_multiple(errors, counting, changes**2)
 
@@ -278,7 +286,7 @@ def error_sizes(
 
     weeks = errors.shape[1] / week
     trust = weeks**2 / (weeks**2 + _WEEKS_TO_TRUST**2)
-    return trust * shared + (1 - trust) * _ASSUMED_SHARED, trust * own + (1 - trust) * _ASSUMED_OWN
+    return trust * shared + (1 - trust) * assumed, trust * own + (1 - trust) * _ASSUMED_OWN
 
 
 def _least_multiple(errors: NDArray, variance: NDArray, extra: NDArray) -> NDArray:

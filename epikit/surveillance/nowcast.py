@@ -140,7 +140,7 @@ def _about_the_last_delay(cells: NDArray, step: int) -> list[str]:
     """Warn if the last delay still brings cases, date after date."""
     recent, longest = cells[~np.isnan(cells[:, -1])][-26:], cells.shape[1] - 1
     share = recent[:, -1].sum() / max(np.nansum(recent), 1)
-    if (recent[:, -1] > 0).sum() < max(4, len(recent) / 4) or share * longest < _NEGLIGIBLE:
+    if (recent[:, -1] > 0.5).sum() < max(4, len(recent) / 4) or share * longest < _NEGLIGIBLE:
         return []
     return [
         f"The last delay, of {step * longest} day(s), still brings {100 * share:.2g}% of the "
