@@ -16,9 +16,10 @@ INFECTIOUS = 10
 def _cases(
     setting: Setting, rng: np.random.Generator, days: int, people: float, **rates: Any
 ) -> pd.DataFrame:
-    return report(
-        simulate({"S": people - INFECTIOUS, "I": INFECTIOUS}, days, rng, **rates), setting, rng
-    )
+    """Report an outbreak. Like any impossible table, one with more cases than people ends early."""
+    path = simulate({"S": people - INFECTIOUS, "I": INFECTIOUS}, days, rng, **rates)
+    cases = report(path, setting, rng)
+    return cases[cases["confirmed"].ffill() <= people]
 
 
 def sird(setting: Setting, rng: np.random.Generator) -> tuple[float, float, float]:
