@@ -44,9 +44,7 @@ def whole_number(name: str, value: object, *, at_least: int = 1, at_most: float 
 def year_first(name: str, value: object) -> date:
     """Return `value` as a date, or raise DataError. Text has only one reading: year first."""
     try:
-        if isinstance(value, datetime):
-            return value.date()
-        return value if isinstance(value, date) else datetime.fromisoformat(str(value)).date()
+        return datetime.fromisoformat(str(value)).date()  # a date prints itself in that form
     except ValueError:
         raise DataError(f'{name} must be a date, written "YYYY-MM-DD"; got {value!r}.') from None
 
