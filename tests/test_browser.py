@@ -283,6 +283,23 @@ def test_an_upload_of_over_10_mib_takes_the_place_of_the_example(open_notebook, 
     assert f"over 30 days from {file.name}" in shown and "Left out: Kalman filter" in shown
 
 
+def test_an_upload_that_needs_an_answer_is_completed_in_its_own_step(open_notebook, tmp_path):
+    file = tmp_path / "open.csv"
+    file.write_text("Date,Ill\n01/02/2021,5\n02/02/2021,8\n03/02/2021,17\n")
+    page = open_notebook("07_your_own_data.ipynb")
+    upload(page, file)
+    page.get_by_text("bytes) has arrived").wait_for()
+    run(page, "run-cell", "OPTIONS = ")
+    cell = page.locator(".jp-Cell.jp-mod-active")
+    assert "Does the day come first" in cell.inner_text() and "'Ill' ('5', '8'" in cell.inner_text()
+    cell.locator(".cm-line").first.click()
+    page.keyboard.press("Home")
+    page.keyboard.insert_text('OPTIONS = {"dayfirst": True, "columns": {"Ill": "new_cases"}}  # ')
+    run(page, "run-cell", "OPTIONS = ")
+    assert "Does the day come first" not in cell.inner_text()
+    assert settle(page, 'print(whole["confirmed"].iloc[-1])').strip() == "30.0"
+
+
 def test_an_upload_that_a_server_drops_is_noticed_and_the_next_arrives(open_notebook, tmp_path):
     reading = 'print("Reading", ek.attempt(lambda: upload.file_or({"name": "example"})["name"]))'
     write_notebook(tmp_path / "lessons" / "up.ipynb", [UPLOAD_CELL, reading])
