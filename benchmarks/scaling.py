@@ -6,6 +6,7 @@ Calls whose input has no size, such as `check_answer` and the data sets, are lef
 """
 
 import io
+import signal
 import sys
 import tempfile
 import time
@@ -24,6 +25,7 @@ from epikit.models.rates import Rates
 N = 10**9
 GENERATION = ek.Delay(mean=4.7, sd=2.9)
 RATES = {"beta": 0.3, "gamma": 0.1}
+LIMIT_SECONDS = 5  # of processor time, after which a tenfold call is stopped
 TOWN = {"S": 99_900, "I": 100}
 
 Job = Callable[[], Any]
@@ -67,10 +69,10 @@ def _one_wave_sir(cases: pd.DataFrame) -> ek.Result:
 def _by_days(days: int) -> dict[str, Job]:
     cases, wave = waves(days), one_wave(days)
     rt = ek.cori_rt(cases, serial_mean=4.7, serial_sd=2.9).rt
-    origins = cases.index[28:-14:14]
+    totals, origins = cases["confirmed"].to_numpy(), cases.index[28:-14:14]
     scores = ek.backtest(cases, ek.forecast_cases, origins=origins, progress=False)
     return {
-        "case_table": lambda: ek.case_table({"new_cases": cases["new_cases"].to_numpy()[1:]}),
+        "case_table": lambda: ek.case_table({"confirmed": totals}, start="2020-03-01"),
         "window": lambda: ek.window(cases, cases.index[5], cases.index[-5]),
         "check_cases": lambda: ek.check_cases(cases),
         "repair_cases": lambda: ek.repair_cases(cases),
@@ -137,12 +139,21 @@ def _by_rows(rows: int) -> dict[str, Job]:
 SIZES = {"days": (_by_days, 150), "regions": (_by_regions, 8), "rows": (_by_rows, 30_000)}
 
 
-def _seconds(job: Job) -> float:
-    """Return the processor time of a call, and of its summary if it has one."""
+def _seconds(job: Job, limit: float = 0) -> float:
+    """Return the processor time of a call with any summary, or infinity if it passes `limit`."""
+    signal.signal(signal.SIGVTALRM, signal.default_int_handler)
     started = time.process_time()
-    answer = job()
-    if isinstance(answer, ek.Result):
-        answer.summary()
+    try:
+        signal.setitimer(signal.ITIMER_VIRTUAL, limit)
+        answer = job()
+        if isinstance(answer, ek.Result):
+            answer.summary()
+    except KeyboardInterrupt:
+        if limit and not signal.getitimer(signal.ITIMER_VIRTUAL)[0]:
+            return np.inf
+        raise
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
     return time.process_time() - started
 
 
@@ -152,9 +163,12 @@ def _rows(words: Sequence[str]) -> Iterator[tuple[str, ...]]:
         for name, job in usual.items():
             label = f"`{name}`, {size:,} {unit}"
             if not words or any(word in label for word in words):
-                small = min(_seconds(job) for _ in range(3))  # the first may compile
-                large = min(_seconds(tenfold[name]) for _ in range(1 if small > 0.1 else 3))
-                memory = f"{peak_bytes(tenfold[name]) / 1e6:.1f} MB"
+                small = min(_seconds(job) for _ in range(2))  # the first may compile
+                large = _seconds(tenfold[name], LIMIT_SECONDS)
+                if np.isinf(large):
+                    yield label, duration(small), f"over {LIMIT_SECONDS} s", "", ""
+                    continue
+                memory = f"{peak_bytes(tenfold[name]) / 1e6:.1f} MB" if large < 1 else ""
                 yield label, duration(small), duration(large), f"{large / small:.1f}", memory
 
 
