@@ -29,7 +29,7 @@ def choose_time(file: CaseFile) -> dict[str, str]:
     named = {role: name for name, role in reversed(free.items()) if file.kind(name)} | given
     dated = [name for name in free if file.kind(name) == "date"]
     dated = dated or [name for name in free if free[name] == "date" and file.kind(name)]
-    roles = [role for role in ("date", "week_start", "week", "day") if role in given]
+    roles: list[str] = [role for role in ("date", "week_start", "week", "day") if role in given]
     if dated and not roles and "month" not in given:
         name = _one_of_several(file, dated)
         role = "week" if says(name, "of_weeks") else "month" * (free[name] == "month")

@@ -185,7 +185,7 @@ def _check_archive(archive: zipfile.ZipFile) -> None:
 
 def _frame_cells(frame: pd.DataFrame) -> pd.DataFrame:
     """Return a DataFrame's header and cells, with its index unless that only counts the rows."""
-    check_size(*frame.shape, cells=frame.size)
+    check_size(len(frame), len(frame.columns), frame.size)
     if isinstance(frame.index, pd.PeriodIndex):
         frame = frame.set_axis(frame.index.end_time.rename(frame.index.name))
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):

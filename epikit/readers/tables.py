@@ -140,7 +140,9 @@ class TextTable:
 def as_dates(cells: pd.Series, days: dict[str, date]) -> pd.Series:
     """Return the day that each cell stands for, or NaT."""
     known = np.array([*days.values(), None], dtype="datetime64[us]")
-    return pd.Series(known[pd.Index(list(days)).get_indexer(cells)], cells.index)
+    dates = pd.Series(known[pd.Index(list(days)).get_indexer(cells)], cells.index)
+    fits = all(1677 < day.year < 2262 for day in days.values())  # into the nanoseconds of pandas 2
+    return dates.dt.as_unit(pd.date_range("2020", periods=1).unit) if fits else dates
 
 
 def refusal(cells: pd.Series, text: str, problem: str, cure: str = "Correct it.") -> DataError:

@@ -125,7 +125,8 @@ def test_a_header_of_two_rows_is_not_read_as_one():
 
 
 def test_dates_centuries_back():
-    assert reports(saved("date", str, "1666-06-10")) == expected("1666-06-10", "D")
+    found = reports(b"date,new cases\n1666-06-10,4\n1666-06-11,7")
+    assert {str(day.date()): n for day, n in found.items()} == {"1666-06-10": 4, "1666-06-11": 7}
 
 
 def test_numbered_days_keep_their_numbers_in_words_and_pictures():
