@@ -6,7 +6,7 @@ shares code with the fits.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from itertools import cycle, islice
 from typing import Any
 
@@ -19,7 +19,7 @@ import epikit as ek
 from benchmarks import gillespie
 from benchmarks.timing import print_table
 
-SIMULATIONS, FIRST_SEED = 200, 50_000  # the checks were designed on seeds below 1,000
+SIMULATIONS, FIRST_SEED = 100, 50_000  # the checks were designed on seeds below 1,000
 WEEKDAYS = np.array([1.3, 1.2, 1.1, 1.1, 1.1, 0.7, 0.5])
 GAMMA, SIGMA, FATAL = 0.2, 0.25, 0.02
 
@@ -128,9 +128,13 @@ def fit(trial: Trial, seed: int, objective: str = "squares") -> ek.Result:
     )
 
 
+def _objects(result: ek.Result) -> bool:
+    return any("does not follow" in w or "Rt ends at" in w for w in result.warnings)
+
+
 def objections(result: ek.Result) -> tuple[bool, bool]:
     """Say whether a diagnostic objects to the fit, and whether one does to it or its forecast."""
-    to_fit = any("does not follow" in w or "Rt ends at" in w for w in result.warnings)
+    to_fit = _objects(result)
     return to_fit, to_fit or "does not continue" in result.forecast(1).leaves_out
 
 
@@ -140,41 +144,28 @@ def _in_turn(trials: Iterable[Trial], objective: str) -> Iterator[ek.Result]:
     return (fit(trial, seed, objective) for seed, trial in zip(seeds, cycle(trials)))
 
 
-def _shares(results: Iterable[ek.Result]) -> list[str]:
-    return [f"{share:.1%}" for share in np.mean([objections(r) for r in results], axis=0)]
-
-
-def _wrong_rows() -> Iterator[list[str]]:
-    for name, trial in WRONG.items():
-        results = _in_turn([replace(trial, **noise) for noise in NOISES.values()], "squares")
-        warned = np.reshape([objections(result)[0] for result in results], (-1, len(NOISES)))
-        yield [name, *(f"{share:.1%}" for share in (warned.mean(), *warned.mean(axis=0)))]
-
-
-def _right_rows() -> Iterator[list[str]]:
-    for objective in gillespie.OBJECTIVES:
-        yield ["all in turn", objective, *_shares(_in_turn(RIGHT.values(), objective))]
-    for name, trial in RIGHT.items():
-        yield [name, "squares", *_shares(_in_turn([trial], "squares"))]
-
-
-def _stochastic_rows() -> Iterator[list[str]]:
+def _stochastic(objective: str) -> Iterator[ek.Result]:
     each = SIMULATIONS // len(gillespie.SETTINGS)
-    outbreaks = [
-        (setting, cases)
-        for setting in gillespie.SETTINGS.values()
-        for _, cases in islice(gillespie.outbreaks(setting, FIRST_SEED), each)
-    ]
-    for objective in gillespie.OBJECTIVES:
-        yield [objective, *_shares(gillespie.fit(*outbreak, objective) for outbreak in outbreaks)]
+    for setting in gillespie.SETTINGS.values():
+        for _, cases in islice(gillespie.outbreaks(setting, FIRST_SEED), each):
+            yield gillespie.fit(setting, cases, objective)
+
+
+def _rows() -> Iterator[list[str]]:
+    kinds = {
+        f"wrong: {name}": partial(_in_turn, [replace(trial, **noise) for noise in NOISES.values()])
+        for name, trial in WRONG.items()
+    }
+    kinds["right, with noisy reports"] = partial(_in_turn, RIGHT.values())
+    kinds["right, in a stochastic outbreak"] = _stochastic
+    for name, fits in kinds.items():
+        warned = ([_objects(result) for result in fits(o)] for o in ("chance", "squares"))
+        yield [name, *(f"{np.mean(some):.0%}" for some in warned)]
 
 
 def main() -> None:
-    """Print the tables of docs/fitting.md."""
-    shares = ["the fit warns", "it or its forecast warns"]
-    print_table(["wrong model", "the fit warns", *NOISES], _wrong_rows())
-    print_table(["stochastic outbreaks, fitted by", *shares], _stochastic_rows())
-    print_table(["right model", "objective", *shares], _right_rows())
+    """Print the table of docs/fitting.md."""
+    print_table(["share of fits that warn", "chance", "squares"], _rows())
 
 
 if __name__ == "__main__":

@@ -176,13 +176,17 @@ class LikeliestModel(FittedModel):
 
     def expect(self, reports: Observed, moves: NDArray) -> NDArray:
         """Return the mean of each report, as (reports, runs), with the parameters so moved."""
-        columns = [own.column for own in self.observed for _ in own.rows]
         key = moves.shape, moves.tobytes()  # one run of the filter serves every column
         if key not in self._means:
             values = {name: np.repeat(x, moves.shape[1]) for name, x in self.fit.best.items()}
             values |= moved(self.fit.parameters, self.fit.best, moves)
             self._means[key] = self.fit.noise_model.predict(values)[0]
-        return self._means[key][np.equal(columns, reports.column)]
+        return self._means[key][self._columns == reports.column]
+
+    @cached_property
+    def _columns(self) -> NDArray:
+        """The column of every report."""
+        return np.array([own.column for own in self.observed for _ in own.rows])
 
     @cached_property
     def _means(self) -> dict[tuple, NDArray]:
@@ -191,7 +195,11 @@ class LikeliestModel(FittedModel):
     def to_check(self, follows: Sequence[str]) -> Curves:
         """Return what the diagnostics need in order to check some columns."""
         curves = super().to_check(follows)
-        return replace(curves, runs_freely=not self.has_process_noise, independent=self.observed)
+        if not self.has_process_noise:
+            return replace(curves, independent=self.observed)
+        variances = self.fit.noise_model.predict(self.fit.best)[1][:, 0]
+        known = {own.column: variances[self._columns == own.column] for own in self.observed}
+        return replace(curves, runs_freely=False, independent=self.observed, variances=known)
 
     def past(self, values: Values) -> Runs:
         """Return what the model takes to have happened on the days of the table."""

@@ -15,7 +15,6 @@ from epikit.cases.periods import COLUMNS, is_count
 from epikit.fitting.fitted_model import FittedModel, LikeliestModel
 from epikit.fitting.least_squares import FIT_INTERVALS
 from epikit.fitting.scenarios import scaled
-from epikit.fitting.targets import EXPLAINED as EXPLAINED
 from epikit.fitting.targets import REMOVALS
 from epikit.models.inputs import check_rates
 from epikit.models.rates import is_constant

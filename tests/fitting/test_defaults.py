@@ -38,6 +38,13 @@ def test_r0_is_covered_though_noisy_reports_make_the_active_cases_wander(name):
     assert not any("taken as exact" in result.intervals for result in results)
 
 
+def test_a_first_week_that_is_off_by_chance_draws_no_warning():
+    for seed in range(8):
+        cases, initial = outbreak(SETTINGS["country, weekly"], np.random.default_rng(seed))
+        result = ek.fit_model(ek.SIR, cases, initial=initial, guess=GUESS)
+        assert "begins far" not in " ".join(result.warnings)
+
+
 def test_active_cases_still_tell_how_many_were_ill_on_day_0():
     cases, initial = outbreak(SETTINGS["town, from mid-epidemic"], np.random.default_rng(0))
     result = ek.fit_model(ek.SIR, cases.iloc[:12], initial=initial, guess=GUESS | {"I": 50})
