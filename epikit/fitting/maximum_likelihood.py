@@ -165,8 +165,8 @@ class LikelihoodFit:
         worst = _ANY_DAY - self.peak.log_likelihood
         days = [*day, *(trial.values[name] for trial in self._dated if trial.cost < worst)]
         _, first, last = self.parameters[name]
-        is_undated = np.ptp(days) > (last - first) / 2
-        return Estimate(day.estimate, min(days), max(days)) if is_undated else day
+        low, high = max(min(days), first), min(max(days), last)
+        return Estimate(day.estimate, low, high) if high - low > (last - first) / 2 else day
 
     def profile(self, name: str) -> tuple[NDArray, NDArray, Values]:
         """Return values of a parameter or R0, the profile at each, and the best of the others."""
