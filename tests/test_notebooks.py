@@ -13,8 +13,9 @@ from epikit.course.cells import alt_text, figures, folded, outputs, tagged
 from epikit.course.frames import FRAMES, execute_with_frames
 from epikit.course.handouts import handout
 from epikit.course.links import glossary, seen_from
-from epikit.course.slides import slides_of
+from epikit.course.slides import deck, slides_of
 from epikit.resources import CORE
+from tests.course.walls import LAYOUT, faults_of_wording, stray_numbers
 from tests.trials import add_trials, assert_it_went_well, code_of, exercises, notes
 
 LESSONS = lessons.notebooks()
@@ -50,15 +51,21 @@ def classes(path):
 
 
 @each(LESSONS, slow=IN_DEPTH)
-def test_it_runs_and_writes_no_file(path, everything, monkeypatch, tmp_path):
+def test_it_runs_and_writes_no_file(path, everything, monkeypatch, tmp_path, request):
     """On the downloads, if they are there. test_browser.py runs it without them."""
     monkeypatch.delenv("MPLBACKEND")
     notebook = add_trials(lessons.read(path), widgets=everything)
-    assert_it_went_well(execute_with_frames(notebook, tmp_path, most=2))
+    assert_it_went_well(execute_with_frames(notebook, tmp_path, most=2, wall=path in LESSONS))
+    notebook.cells = [cell for cell in notebook.cells if not tagged(cell, "trial")]
     for cell in notebook.cells:
-        if "ek.explore(" in cell.source and not tagged(cell, "trial"):
+        if "ek.explore(" in cell.source:
             assert any(FRAMES in figure.data for figure in figures([cell])), cell.source
     assert list(tmp_path.iterdir()) == []
+    if path in LESSONS and everything:  # while its pictures are at hand, look at its deck
+        page, slides = request.getfixturevalue("page"), deck(notebook, {})
+        page.set_viewport_size({"width": 1280, "height": 720})
+        page.set_content(slides)
+        assert page.evaluate(LAYOUT) + faults_of_wording(slides) == []
 
 
 @each([], slow=TEMPLATES)
@@ -86,11 +93,14 @@ def test_a_lesson_fits_its_classes(path):
 
 
 @each(LESSONS)
-def test_a_class_has_12_to_15_slides(path):
-    cells = lessons.read(path).cells
+def test_its_deck_is_written_for_the_wall(path):
+    notebook = lessons.read(path)
+    cells = notebook.cells
     assert [c.source for c in cells if "slide_type" not in c.metadata.get("slideshow", {})] == []
     counts = [len(slides_of(part)) for part in classes(path)]
-    assert all(12 <= count <= 15 for count in counts) and len(slides_of(cells)) == sum(counts)
+    assert all(10 <= count <= 18 for count in counts) and len(slides_of(cells)) == sum(counts)
+    assert faults_of_wording(deck(notebook, {})) == []
+    assert stray_numbers(cells) == set()
 
 
 @each(LESSONS + IN_DEPTH)

@@ -110,7 +110,7 @@ def export_pages(
             folder.kept.append(path / names[place])
             continue
         try:
-            notebook = _run(source, solutions, frames if slides else 0)
+            notebook = _run(source, solutions, frames if slides else 0, wall=slides)
         except DataError as error:
             status = fail(str(error))
             continue
@@ -147,7 +147,7 @@ def _report(folder: Folder, solutions: bool) -> int:
     return status
 
 
-def _run(source: Path, solutions: bool, frames: int) -> NotebookNode:
+def _run(source: Path, solutions: bool, frames: int, wall: bool = False) -> NotebookNode:
     """Run a notebook, with so many frames of each widget. A failure is a DataError."""
     from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
 
@@ -156,7 +156,9 @@ def _run(source: Path, solutions: bool, frames: int) -> NotebookNode:
     print(f"Running {lessons.place(source)}", flush=True)
     notebook = lessons.read(source, solutions=solutions)
     try:
-        return execute_with_frames(notebook, most=frames) if frames else lessons.execute(notebook)
+        if frames:
+            return execute_with_frames(notebook, most=frames, wall=wall)
+        return lessons.execute(notebook)
     except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
         cause = str(error)
         if isinstance(error, CellExecutionError):

@@ -5,6 +5,16 @@ function connect(widget) {
   const picture = widget.querySelector("img");
   const caption = widget.querySelector(".captions > div");
 
+  // Not every combination was drawn. The other controls go to the nearest that suits the moved one.
+  function follow(moved) {
+    const distance = places => controls.reduce(
+      (sum, control, n) => sum + Math.abs(places[n] - control.value) * (control === moved ? 1e6 : 1), 0);
+    const drawn = Object.keys(frames).map(key => key.split(","));
+    const [nearest] = drawn.sort((a, b) => distance(a) - distance(b));
+    controls.forEach((control, n) => control.value = nearest[n]);
+    show();
+  }
+
   function show() {
     for (const slider of widget.querySelectorAll("input")) {
       const label = JSON.parse(slider.dataset.labels)[slider.value];
@@ -31,7 +41,7 @@ function connect(widget) {
     caption.insertAdjacentHTML("afterend", `<div style="visibility: hidden">${text}</div>`);
   }
   for (const control of controls) {
-    control.addEventListener("input", show);
+    control.addEventListener("input", () => follow(control));
     control.addEventListener("focus", load);
     control.addEventListener("pointerenter", load);
   }

@@ -1,7 +1,8 @@
 """Sliders that need no kernel: a widget's frames are drawn beforehand, and frames.js shows them.
 
-A widget's cell names in its metadata the one or two controls that move (by default the first),
-and may choose their settings, by number or by label:
+Every control moves. A widget's cell names in its metadata those that move together (by default
+the first alone). Each other one moves from the opening setting. The cell may also choose a
+control's settings, by number or by label:
 
     "epikit": {"vary": ["beta", "country"], "settings": {"country": ["Sweden", "Norway"]}}
 """
@@ -10,6 +11,7 @@ import io
 import itertools
 import json
 import math
+import re
 from base64 import b64decode, b64encode
 from collections.abc import Callable, Mapping, Sequence
 from html import escape
@@ -17,8 +19,10 @@ from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
+import matplotlib.pyplot as plt
 from IPython.core.getipython import get_ipython
 from IPython.display import display
+from matplotlib.text import Text
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 from PIL import Image
@@ -26,26 +30,52 @@ from PIL import Image
 from epikit.arguments import one_of
 from epikit.course import lessons
 from epikit.course.cells import alt_text, figures, option
+from epikit.errors import DataError
+from epikit.plotting import style
 from epikit.plotting.controls import Slider
+from epikit.plotting.redraw.renderer import CachedRenderer
 from epikit.plotting.widgets import Explorer, Frame
 
 FRAMES = "application/vnd.epikit.frames+json"
 SCRIPT = Path(__file__).with_name("frames.js")
 STYLE = Path(__file__).with_name("frames.css")
 
+_ALONE = 8  # settings of a control that moves alone
+# A slide of 1280 pixels shows 120 of them to the inch, so 12 points are 20 pixels.
+_WALL_DPI, _WALL_POINTS = 120, 12
+_WALL_FIGURE, _WALL_TALL_FIGURE, _WALL_WIDGET = (9.9, 3.7), (9.9, 4.7), (10.0, 3.3)  # inches
+# As in "Move `k`", "lower the *first day*" or "press *Fit*"
+_REQUEST = re.compile(
+    r"\b(?:move|drag|raise|lower|set|tick|untick|choose|switch|press) (?:the |each )?"
+    r"[`*]([\w ]+)[`*]",
+    re.IGNORECASE,
+)
+
 Setting = tuple[str, Any]  # a control's label, and its value
+Places = tuple[int, ...]  # which of its settings each control is at
 
 
 def execute_with_frames(
-    notebook: NotebookNode, folder: Path | None = None, most: int = lessons.MOST_FRAMES
+    notebook: NotebookNode,
+    folder: Path | None = None,
+    most: int = lessons.MOST_FRAMES,
+    *,
+    wall: bool = False,
 ) -> NotebookNode:
-    """Run a notebook, and add about `most` frames to each widget's output, as the type `FRAMES`."""
-    own, cells, pairs = list(notebook.cells), [], []
+    """Run a notebook, and add about `most` frames to each widget's output, as the type `FRAMES`.
+
+    With `wall`, every picture has the shape of a slide, and letters that the back row can read.
+    """
+    own, pairs, text = list(notebook.cells), [], ""
+    cells = [_call("draw_for_the_wall")] if wall else []
     for cell in own:
         cells.append(cell)
-        if cell.cell_type == "code" and "ek.explore(" in cell.source:
-            arguments = option(cell, "vary", []), option(cell, "settings", {}), most
-            cells.append(new_code_cell(f"import {__name__}\n{__name__}.send{arguments!r}"))
+        if cell.cell_type == "markdown":
+            text = f"{cell.source} {option(cell, 'words', '')}"
+        elif "ek.explore(" in cell.source:
+            asked = _REQUEST.findall(f"{text} {option(cell, 'words', '')}")
+            vary, chosen = option(cell, "vary", []), option(cell, "settings", {})
+            cells.append(_call("send", asked, vary, chosen, most, wall))
             pairs.append(cells[-2:])
     notebook.cells = cells
     try:
@@ -60,51 +90,106 @@ def execute_with_frames(
     return notebook
 
 
-def send(vary: Sequence[str], chosen: Mapping[str, list], most: int) -> None:
+def _call(function: str, *arguments: Any) -> NotebookNode:
+    """Return a cell that makes the kernel call a function of this module."""
+    return new_code_cell(f"import {__name__}\n{__name__}.{function}(*{arguments!r})")
+
+
+def draw_for_the_wall() -> None:
+    """In the kernel, reshape each figure and enlarge its small letters before it is shown."""
+
+    def enlarge() -> None:
+        for figure in map(plt.figure, plt.get_fignums()):
+            height = figure.get_figheight()
+            if height > 2.5:  # a strip, such as a flow diagram, keeps its shape
+                figure.set_size_inches(_WALL_TALL_FIGURE if height > 5 else _WALL_FIGURE)
+            for text in figure.findobj(Text):
+                text.set_fontsize(max(float(text.get_fontsize()), _WALL_POINTS))
+
+    style.STYLE.update({"legend.fontsize": _WALL_POINTS, "savefig.dpi": 1.5 * _WALL_DPI})
+    shell: Any = get_ipython()
+    shell.events.callbacks["post_execute"].insert(0, enlarge)  # before matplotlib's own
+
+
+def send(
+    asked: Sequence[str], vary: Sequence[str], chosen: Mapping[str, list], most: int, wall: bool
+) -> None:
     """In the kernel, display the frames of the widget with which the cell before has ended."""
     shell: Any = get_ipython()
     explorer = shell.last_execution_result.result
-    if isinstance(explorer, Explorer):
-        display({FRAMES: draw_frames(explorer, vary, chosen, most)}, raw=True)
+    if not isinstance(explorer, Explorer):
+        return
+    labels = [control.description for control in explorer.controls.values()]
+    for name in asked:
+        if name.lower() not in map(str.lower, [*explorer.controls, *labels]):
+            raise DataError(f"The text asks for {name!r}, but a page has only: {', '.join(labels)}")
+    if wall:
+        panels = explorer._renderer.panels  # noqa: SLF001
+        explorer._renderer = CachedRenderer(_WALL_WIDGET, panels, _WALL_DPI)  # noqa: SLF001
+    display({FRAMES: draw_frames(explorer, vary, chosen, most)}, raw=True)
 
 
 def draw_frames(
     explorer: Explorer, vary: Sequence[str], chosen: Mapping[str, list], most: int
 ) -> dict[str, Any]:
-    """Return a widget's controls, and a frame for each combination of their settings."""
+    """Return a widget's controls and its frames. A control that changes nothing is a DataError."""
     controls = explorer.controls
-    left = most
-    names = [one_of("A control to vary", name, controls) for name in vary or list(controls)[:1]]
-    offered = {name: _offered(controls[name], chosen.get(name)) for name in names}
-    for done, name in enumerate(sorted(names, key=lambda name: len(offered[name]))):
-        count = int(left ** (1 / (len(names) - done)))  # short lists leave more for long ones
-        if name not in chosen or len(offered[name]) > most:
-            offered[name] = _thin(offered[name], _place(controls[name], offered[name]), count)
-        left //= len(offered[name])
-    opening = tuple(_place(controls[name], offered[name]) for name in names)
-    sliding = [isinstance(controls[name], Slider) for name in names]
+    together = [one_of("A control to vary", name, controls) for name in vary or list(controls)[:1]]
+    offered = _share_out(controls, together, chosen, most)
+    opening = tuple(_place(controls[name], offered[name]) for name in controls)
+    sliding = [isinstance(control, Slider) for control in controls.values()]
     before = {name: control.value for name, control in controls.items()}
 
-    drawn: dict[tuple[int, ...], Frame] = {}
-    grid = list(itertools.product(*(range(len(offered[name])) for name in names)))
-    for places in sorted(grid, key=lambda places: math.dist(places, opening)):
-        values = {name: offered[name][place][1] for name, place in zip(names, places, strict=True)}
+    def grid(moving: Sequence[str]) -> set[Places]:
+        starts = zip(controls, opening, strict=True)
+        ranges = [range(len(offered[name])) if name in moving else [at] for name, at in starts]
+        return set(itertools.product(*ranges))
+
+    drawn: dict[Places, Frame] = {}
+    wanted = grid(together).union(*(grid([name]) for name in controls))
+    for places in sorted(wanted, key=lambda places: (math.dist(places, opening), places)):
+        values = {name: offered[name][at][1] for name, at in zip(controls, places, strict=True)}
         neighbour = drawn.get(_step_back(places, opening, sliding))
         drawn[places] = explorer._frame(values, dragged_from=neighbour)  # noqa: SLF001
     explorer.set(**before)
+    for name in controls:
+        views = [(drawn[places].png, drawn[places].caption) for places in grid([name])]
+        if len(views) > 1 and len(set(views)) == 1:
+            raise DataError(f"The control {name!r} changes nothing from the opening setting")
 
-    moving = [
+    bar = [
         {"name": controls[name].description, "labels": [label for label, _ in offered[name]]}
         | {"opening": place, "slider": is_slider}
-        for name, place, is_slider in zip(names, opening, sliding, strict=True)
+        for name, place, is_slider in zip(controls, opening, sliding, strict=True)
     ]
-    fixed = [f"{c.description} = {_label(c)}" for name, c in controls.items() if name not in names]
     frames = {
         ",".join(map(str, places)): {"src": _webp(f.png), "alt": f.alt, "caption": f.caption}
         for places, f in drawn.items()
     }
     size = Image.open(io.BytesIO(explorer.picture.value)).size
-    return {"controls": moving, "fixed": fixed, "frames": frames, "size": size}
+    return {"controls": bar, "frames": frames, "size": size}
+
+
+def _share_out(
+    controls: Mapping[str, widgets.ValueWidget],
+    together: Sequence[str],
+    chosen: Mapping[str, list],
+    most: int,
+) -> dict[str, list[Setting]]:
+    """Return each control's settings: so few that those `together` have about `most` frames."""
+    offered = {name: _offered(control, chosen.get(name)) for name, control in controls.items()}
+
+    def thin(name: str, count: int) -> None:
+        if name not in chosen or len(offered[name]) > most:
+            offered[name] = _thin(offered[name], _place(controls[name], offered[name]), count)
+
+    left = most
+    for done, name in enumerate(sorted(together, key=lambda name: len(offered[name]))):
+        thin(name, int(left ** (1 / (len(together) - done))))  # short lists leave more for long
+        left //= len(offered[name])
+    for name in controls.keys() - together:
+        thin(name, min(most, _ALONE))
+    return offered
 
 
 def _settings(control: widgets.ValueWidget) -> list[Setting]:
@@ -125,17 +210,12 @@ def _place(control: widgets.ValueWidget, settings: Sequence[Setting]) -> int:
     return [each for _, each in settings].index(value)
 
 
-def _label(control: widgets.ValueWidget) -> str:
-    settings = _settings(control)
-    return settings[_place(control, settings)][0]
-
-
 def _offered(control: widgets.ValueWidget, chosen: list | None) -> list[Setting]:
     """Return a control's settings: all, or the chosen ones and the opening one."""
     settings = _settings(control)
     if chosen is None:
         return settings
-    wanted = [*chosen, _label(control)]
+    wanted = [*chosen, settings[_place(control, settings)][0]]
     kept = [(label, value) for label, value in settings if label in wanted or value in wanted]
     return kept if len(kept) > 1 else settings  # the bundled data may have other dates
 
@@ -151,9 +231,7 @@ def _thin(settings: list[Setting], opening: int, count: int) -> list[Setting]:
     return [settings[place] for place in sorted(places)]
 
 
-def _step_back(
-    places: tuple[int, ...], opening: tuple[int, ...], sliding: Sequence[bool]
-) -> tuple[int, ...]:
+def _step_back(places: Places, opening: Places, sliding: Sequence[bool]) -> Places:
     """Return where a drag from the opening setting was one step earlier. Menus are not dragged."""
     for n, (place, start) in enumerate(zip(places, opening, strict=True)):
         if sliding[n] and place != start:
@@ -194,8 +272,6 @@ def _widget_html(widget: Mapping[str, Any], address: Callable[[str], str]) -> st
     }
     first = frames[",".join(str(control["opening"]) for control in widget["controls"])]
     bar = "".join(map(_control_html, widget["controls"]))
-    if widget["fixed"]:
-        bar += f'<span class="fixed">Fixed here: {escape("; ".join(widget["fixed"]))}</span>'
     image = _image_html(first["src"], first["alt"], widget["size"])
     return (
         f'<div class="epikit-frames" data-frames="{escape(json.dumps(frames))}">'

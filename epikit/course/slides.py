@@ -1,9 +1,14 @@
 """A lesson as a deck of slides, in one HTML page that needs neither a kernel nor a network.
 
 Jupyter's own metadata, ``slideshow.slide_type``, says what a cell does. "slide" and "subslide"
-start a slide, "-" or no type continues it, "fragment" continues it at the next key, and "notes"
-and "skip" stay off it. Under ``epikit``, "title" replaces the section's heading above a slide,
-and "code": true shows a cell's code as well as its output.
+start a slide, "-" or no type continues it, and "fragment" continues it at the next key. The prose
+of "notes" is for the speaker, and "skip" is left out. Under ``epikit``, a cell may have:
+
+    title    the slide's point, in place of the last heading
+    words    Markdown for the wall, in place of printed output, or of prose, which becomes notes
+    then     more of it, such as an answer, which comes last, at a key
+    figure   the id of another cell, whose picture is shown here too
+    code     true, to show the cell's code as well as its output
 """
 
 import re
@@ -16,71 +21,75 @@ from string import Template
 from bs4 import BeautifulSoup
 from nbconvert.filters import markdown2html_mistune
 from nbformat import NotebookNode
-from nbformat.v4 import new_code_cell, new_markdown_cell
 
 from epikit.course import frames
-from epikit.course.cells import folded, option, outputs, tagged, title
+from epikit.course.cells import figures, folded, option, outputs, title
 from epikit.course.formulas import MATHML_STYLE, typeset
 from epikit.course.links import relink
 from epikit.datasets.downloads import TRY_AGAIN
 
 _PAGE = Path(__file__).with_name("slides.html")
-_HEADING = re.compile(r"^(#{1,4}) (.+)$", re.MULTILINE)
-_OPENING_HEADINGS = re.compile(r"\A(?:#{1,4} .+\s*)+")
+_HEADING = re.compile(r"^#{1,4} (.+)$", re.MULTILINE)
+_OPENING_HEADINGS = re.compile(r"\A(?:#{1,4} .+\s*)*")
 _FOLDED_ANSWER = re.compile(r"<details><summary>Answer</summary>(.*)</details>", re.DOTALL)
 
 
 @dataclass
 class Slide:
-    """A title in Markdown, the section that it belongs to, and the cells on show."""
+    """A title, the Markdown and outputs that each key adds, the last words, and the notes."""
 
     title: str
-    section: str
-    cells: list[NotebookNode] = field(default_factory=list)
-
-
-def slide_type(cell: NotebookNode) -> str:
-    """Return a cell's part in the slide show."""
-    return cell.metadata.get("slideshow", {}).get("slide_type", "-")
+    steps: list[list[str | NotebookNode]] = field(default_factory=lambda: [[]])
+    then: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 def slides_of(cells: Sequence[NotebookNode]) -> list[Slide]:
-    """Group cells into slides. The folded answer of a question starts a slide of its own."""
+    """Group cells into slides."""
     slides: list[Slide] = []
-    section = heading = ""
+    heading = ""
     for cell in cells:
-        text = cell.source if cell.cell_type == "markdown" else ""
-        opening = found[0] if (found := _OPENING_HEADINGS.match(text)) else ""
-        section, heading = _headings_after(opening, section, heading)
-        if slide_type(cell) not in ("notes", "skip"):
-            shown = cell.copy()
-            if slide_type(cell) in ("slide", "subslide") or not slides:
-                slides.append(Slide(option(cell, "title", heading), section))
-                shown.source = cell.source.removeprefix(opening)
-            slides[-1].cells.append(shown)
-            if tagged(cell, "question") and (answer := _FOLDED_ANSWER.search(text)):
-                shown.source = shown.source.replace(answer[0], "")
-                both = new_markdown_cell(f"{shown.source}\n\n**Answer.** {answer[1].strip()}")
-                slides.append(Slide(slides[-1].title, section, [both]))
-        section, heading = _headings_after(text, section, heading)
+        kind = cell.metadata.get("slideshow", {}).get("slide_type", "-")
+        prose = cell.source if cell.cell_type == "markdown" else ""
+        on_show = prose
+        if kind in ("slide", "subslide") or not slides:
+            on_show = _OPENING_HEADINGS.sub("", prose)
+            heading = _last_heading(prose.removesuffix(on_show)) or heading
+            slides.append(Slide(option(cell, "title", heading)))
+        if kind == "fragment":
+            slides[-1].steps.append([])
+        if kind not in ("notes", "skip"):
+            again = [other for other in cells if other.get("id", "") == option(cell, "figure")]
+            _show(slides[-1], cell, on_show, figures(again))
+        if kind == "notes" or (kind != "skip" and option(cell, "words") is not None):
+            slides[-1].notes.append(prose.replace("<details>", "<details open>"))
+        heading = _last_heading(prose) or heading
     return slides
 
 
-def _headings_after(text: str, section: str, heading: str) -> tuple[str, str]:
-    """Return the last main heading, and the last of any level, once `text` has been read."""
-    for marks, heading in _HEADING.findall(re.sub(r"(?s)```.*?```", "", text)):  # noqa: B020
-        section = heading if len(marks) <= 2 else section
-    return section, heading
+def _last_heading(prose: str) -> str:
+    headings = _HEADING.findall(re.sub(r"(?s)```.*?```", "", prose))
+    return headings[-1] if headings else ""
+
+
+def _show(slide: Slide, cell: NotebookNode, prose: str, pictures: list[NotebookNode]) -> None:
+    """Put a cell on a slide: its words or else its prose, and its pictures or else its outputs."""
+    answer = _FOLDED_ANSWER.search(prose)
+    slide.steps[-1].append(option(cell, "words", _FOLDED_ANSWER.sub("", prose)))
+    if cell.cell_type == "code" and option(cell, "code") and not folded(cell):
+        slide.steps[-1].append(f"````\n{cell.source}\n````")
+    printed = [] if option(cell, "words") else outputs([cell])
+    slide.steps[-1] += pictures + (figures([cell]) or printed)
+    if then := option(cell, "then", answer[1] if answer else ""):
+        slide.then.append(then)
 
 
 def deck(lesson: NotebookNode, files: Mapping[str, str]) -> str:
     """Return an executed lesson as slides, linked to the decks that `files` names."""
     slides = slides_of(lesson.cells)
-    # If other data stand in for the downloads, the title slide says so.
-    notices = [
-        o for o in outputs(lesson.cells) if TRY_AGAIN in o.get("data", {}).get("text/plain", "")
-    ]
-    slides[0].cells.append(new_code_cell(outputs=notices))
+    for output in outputs(lesson.cells):
+        if TRY_AGAIN in output.get("data", {}).get("text/plain", ""):
+            slides[0].steps[0].append(output)  # other data stand in for the downloads
     return Template(_PAGE.read_text("utf-8")).substitute(
         title=escape(title(lesson)),
         style=MATHML_STYLE + frames.STYLE.read_text("utf-8"),
@@ -91,37 +100,25 @@ def deck(lesson: NotebookNode, files: Mapping[str, str]) -> str:
 
 def _slide_html(number: int, slide: Slide, files: Mapping[str, str]) -> str:
     header = _markdown_html(f"{'#' if number == 1 else '##'} {slide.title}", files)
-    if slide.section != slide.title:
-        section = _markdown_html(f"### {slide.section}", files)  # as a heading, "4." starts no list
-        header = f'<div class="section">{section}</div>{header}'
-    body, step = "", 0
-    for cell in slide.cells:
-        step += slide_type(cell) == "fragment"
-        kind = "cell question" if tagged(cell, "question") else "cell"
-        body += f'<div class="{kind}" data-step="{step}">{_cell_html(cell, files)}</div>'
+    steps = ["".join(_part_html(part, files) for part in step) for step in slide.steps]
+    steps += [f'<div class="then">{_markdown_html(words, files)}</div>' for words in slide.then]
+    body = "".join(f'<div class="step">{step}</div>' for step in steps)
+    notes = _markdown_html("\n\n".join(slide.notes), files)
     return (
-        f'<section id="slide-{number}"><div class="slide">'
-        f'<header>{header}</header><div class="body">{body}</div></div></section>'
+        f'<section id="slide-{number}"><div class="slide"><header>{header}</header>'
+        f'<div class="body">{body}</div></div><aside hidden>{notes}</aside></section>'
     )
 
 
-def _cell_html(cell: NotebookNode, files: Mapping[str, str]) -> str:
-    if cell.cell_type != "code":
-        return _markdown_html(cell.source, files)
-    wanted = option(cell, "code") and not folded(cell)
-    code = f'<pre class="code">{escape(cell.source)}</pre>' if wanted else ""
-    return code + "".join(_output_html(output, files) for output in cell.outputs)
-
-
-def _output_html(output: NotebookNode, files: Mapping[str, str]) -> str:
-    data = output.get("data", {})
-    if picture := frames.picture_html(output):
-        return picture
-    if "text/html" in data:
-        return data["text/html"]
+def _part_html(part: str | NotebookNode, files: Mapping[str, str]) -> str:
+    if isinstance(part, str):
+        return _markdown_html(part, files)
+    data = part.get("data", {})
+    if html := frames.picture_html(part) or data.get("text/html"):
+        return html
     if text := data.get("text/latex") or data.get("text/markdown"):
         return _markdown_html(text, files)
-    return f"<pre>{escape(output.get('text') or data.get('text/plain', ''))}</pre>"
+    return f"<pre>{escape(part.get('text') or data.get('text/plain', ''))}</pre>"
 
 
 def _markdown_html(markdown: str, files: Mapping[str, str]) -> str:

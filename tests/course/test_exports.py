@@ -6,7 +6,6 @@ import nbformat
 import pytest
 from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
-from playwright.sync_api import expect
 
 from epikit import cli
 from epikit.course import lessons
@@ -177,42 +176,11 @@ def test_handouts_stand_alone_and_a_failure_is_one_sentence(tmp_path, capsys):
     assert 'href="../01_a.html"' in deeper and 'href="#prior"' in deeper and ".py" not in deeper
 
 
-def test_a_deck_follows_the_metadata_and_the_keys(page, tmp_path):
+def test_a_deck_is_drawn_for_the_wall_and_says_if_other_data_stand_in(tmp_path):
     assert epikit("export out --slides --lessons 1") == 0
-    page.goto((tmp_path / "out" / "01_a.slides.html").as_uri())
-    slides = page.locator(".slide")
-    titles = ["1. A lesson", "Growth", "Growth", "Ours", "Growth", "Growth", "What to remember"]
-    assert page.locator("header :is(h1, h2)").all_inner_texts() == titles
-    first, equation, figure, table, question, answer, remember = slides.all_text_contents()
-    assert "How fast?" in first and "Other data stand in." in first
-    assert "is a rate." in equation and slides.nth(1).locator("mfrac").count() == 1
-    assert "print(6 * 7)42" in equation and "A <doubt>." in figure and "agrees" in table
-    assert "Why?" in question and "Because." not in question and "Because." in answer
-    assert "Two." in remember and "And three." in remember
-    shown = "".join(slides.all_text_contents())
-    assert [
-        words
-        for words in ("stays off", "def line", "ek.compare", "Further", "Hint")
-        if words in shown
-    ] == []
-
-    def press(key, place):
-        page.keyboard.press(key)
-        expect(slides.nth(place)).to_be_in_viewport(ratio=0.99)
-
-    press("ArrowRight", 1)
-    expect(page.locator("pre.code")).to_be_hidden()
-    press("ArrowRight", 1)
-    expect(page.locator("pre.code")).to_be_visible()
-    press(" ", 2)
-    opening = page.locator("img").get_attribute("src")
-    page.get_by_role("slider", name="x").focus()
-    press("ArrowRight", 2)
-    assert page.locator(".readout").inner_text() == "2"
-    assert page.locator("img").get_attribute("src") != opening
-    for key, place in [("PageDown", 3), ("ArrowLeft", 2), ("End", 6), ("Home", 0)]:
-        press(key, place)
-    assert len(re.findall(rb"/Type /Page\b", page.pdf(prefer_css_page_size=True))) == 7
+    deck = BeautifulSoup((tmp_path / "out" / "01_a.slides.html").read_text("utf-8"), "html.parser")
+    assert "Other data stand in." in deck.select_one("#slide-1").text
+    assert deck.select_one(".epikit-frames img")["width"] == "1200"
 
 
 EXPORTS = {

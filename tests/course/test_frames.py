@@ -5,10 +5,12 @@ from base64 import b64decode
 
 import numpy as np
 import pytest
+from nbclient.exceptions import CellExecutionError
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from PIL import Image
 
 import epikit as ek
-from epikit.course.frames import FRAMES, draw_frames, picture_html
+from epikit.course.frames import FRAMES, SCRIPT, draw_frames, execute_with_frames, picture_html
 
 
 def ramp(ax, top=4.0, colour="red", grid=False):
@@ -31,9 +33,10 @@ def pixels(picture):
 
 def test_frames_are_the_pictures_of_a_drag(explorer):
     widget = draw_frames(explorer, ["top", "colour"], {"top": [3, "3.50"]}, most=50)
-    assert [c["labels"] for c in widget["controls"]] == [["3.00", "3.50", "4.00"], ["red", "blue"]]
-    assert widget["fixed"] == ["grid = no"] and len(widget["frames"]) == 6
-    frame = widget["frames"]["0,1"]
+    labels = [control["labels"] for control in widget["controls"]]
+    assert labels == [["3.00", "3.50", "4.00"], ["red", "blue"], ["no", "yes"]]
+    assert len(widget["frames"]) == 3 * 2 + 1  # the grid moves alone
+    frame = widget["frames"]["0,1,0"]
     explorer.set(colour="blue")
     for top in 3.5, 3.0:
         explorer.controls["top"].set_state({"value": top})  # as the browser does
@@ -45,9 +48,33 @@ def test_frames_are_the_pictures_of_a_drag(explorer):
 
 def test_a_long_range_is_thinned_around_its_opening_value_and_a_refusal_has_no_picture(explorer):
     widget = draw_frames(explorer, [], {}, most=4)
-    [control] = widget["controls"]
+    control = widget["controls"][0]
     assert control["labels"] == ["0.00", "0.25", "1.50", "2.75", "4.00", "5.00"]
     assert control["opening"] == 4 and explorer.controls["top"].value == 4
-    assert widget["frames"]["0"]["src"] == ""
-    assert "Nothing &lt;to&gt; draw." in widget["frames"]["0"]["caption"]
-    assert "Fixed here: colour = red; grid = no" in picture_html({"data": {FRAMES: widget}})
+    assert widget["frames"]["0,0,0"]["src"] == ""
+    assert "Nothing &lt;to&gt; draw." in widget["frames"]["0,0,0"]["caption"]
+
+
+def test_a_control_that_moves_alone_takes_the_others_back_to_their_opening(explorer, page):
+    widget = draw_frames(explorer, ["top"], {"top": [3]}, most=4)
+    html = picture_html({"data": {FRAMES: widget}})
+    page.set_content(f"<script>{SCRIPT.read_text('utf-8')}</script>{html}")
+    caption = page.locator(".captions > div").first
+    page.get_by_role("slider", name="top").press("Home")
+    assert caption.inner_text() == "3 in red"
+    page.get_by_role("combobox", name="colour").select_option(label="blue")
+    assert (caption.inner_text(), page.locator(".readout").inner_text()) == ("4 in blue", "4.00")
+
+
+def test_a_control_that_changes_nothing_is_refused():
+    explorer = ek.explore(lambda ax, top=4, idle=1: ramp(ax, top), top=(1, 5), idle=(1, 3))
+    with pytest.raises(ek.DataError, match="'idle' changes nothing"):
+        draw_frames(explorer, [], {}, most=2)
+
+
+@pytest.mark.slow
+def test_text_that_asks_for_a_missing_control_stops_the_run():
+    code = "import epikit as ek\nek.explore(lambda ax, first_day=1: None, first_day=(1, 3))"
+    cells = [new_markdown_cell("Move *first day*, and lower `last_day`."), new_code_cell(code)]
+    with pytest.raises(CellExecutionError, match="asks for 'last_day', but .* only: first day"):
+        execute_with_frames(new_notebook(cells=cells), most=2)

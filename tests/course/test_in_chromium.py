@@ -1,4 +1,4 @@
-"""Decks, and links to the glossary, in a real browser."""
+"""Links to the glossary, in a real browser."""
 
 import sys
 
@@ -7,28 +7,6 @@ from nbformat.v4 import new_markdown_cell, new_notebook
 from playwright.sync_api import expect
 
 from epikit.course import lessons
-from epikit.course.slides import deck
-
-# The slides of which some part lies outside the frame, or whose text had to shrink too far.
-SPOILT = """() => [...document.querySelectorAll('.slide')].filter(slide => {
-    const frame = slide.getBoundingClientRect();
-    const outside = part => {
-        const box = part.getBoundingClientRect();
-        return box.width && (box.left < frame.left || box.right > frame.right
-            || box.top < frame.top || box.bottom > frame.bottom);
-    };
-    const fit = slide.querySelector('.body').style.getPropertyValue('--fit') || 1;
-    return fit < 0.8 || [...slide.querySelectorAll('*')].some(outside);
-}).map(slide => slide.innerText)"""
-
-
-def test_every_slide_fits_a_projector(page, tmp_path):
-    page.set_viewport_size({"width": 1024, "height": 768})
-    for path in lessons.notebooks():
-        file = tmp_path / f"{path.stem}.html"
-        file.write_text(deck(lessons.read(path), {}), encoding="utf-8")
-        page.goto(file.as_uri())
-        assert page.evaluate(SPOILT) == [], path.name
 
 
 def test_a_link_opens_the_glossary_at_its_term_in_jupyterlab(page, serve, tmp_path):
