@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import epikit as ek
@@ -71,6 +72,10 @@ def _by_days(days: int) -> dict[str, Job]:
     rt = ek.cori_rt(cases, serial_mean=4.7, serial_sd=2.9).rt
     totals, origins = cases["confirmed"].to_numpy(), cases.index[28:-14:14]
     scores = ek.backtest(cases, ek.forecast_cases, origins=origins, progress=False)
+
+    def draw(ax: Axes, log: bool = False) -> None:
+        ek.plot_cases(cases, ax, log=log)
+
     return {
         "case_table": lambda: ek.case_table({"confirmed": totals}, start="2020-03-01"),
         "window": lambda: ek.window(cases, cases.index[5], cases.index[-5]),
@@ -99,7 +104,7 @@ def _by_days(days: int) -> dict[str, Job]:
         "plot_cases": lambda: _drawn(ek.plot_cases, cases),
         "plot_rt": lambda: _drawn(ek.plot_rt, rt),
         "plot_epicurve": lambda: _drawn(ek.plot_epicurve, cases),
-        "explore": lambda: ek.explore(lambda ax, log=False: ek.plot_cases(cases, ax), log=False),
+        "explore": lambda: ek.explore(draw, log=False),
         "save_results": lambda: _saved(cases),
     }
 
@@ -107,7 +112,7 @@ def _by_days(days: int) -> dict[str, Job]:
 def _by_regions(count: int) -> dict[str, Job]:
     new = pd.DataFrame({f"r{seed}": waves(133, seed)["new_cases"] for seed in range(count)})
     people = pd.Series(N, new.columns)
-    start, contacts = {"S": np.full(count, N - 10), "I": np.full(count, 10)}, np.eye(count) + 0.1
+    start, contacts = {"I": 10}, np.eye(count) + 0.1
     return {
         "fit_regions": lambda: ek.fit_regions(new, populations=people, progress=False),
         "estimate_rt": lambda: ek.estimate_rt(new, generation=GENERATION, progress=False),
@@ -142,7 +147,7 @@ SIZES = {"days": (_by_days, 150), "regions": (_by_regions, 8), "rows": (_by_rows
 def _seconds(job: Job, limit: float = 0) -> float:
     """Return the processor time of a call with any summary, or infinity if it passes `limit`."""
     signal.signal(signal.SIGVTALRM, signal.default_int_handler)
-    started = time.process_time()
+    started = time.thread_time()  # process_time is coarse while a timer runs
     try:
         signal.setitimer(signal.ITIMER_VIRTUAL, limit)
         answer = job()
@@ -154,7 +159,7 @@ def _seconds(job: Job, limit: float = 0) -> float:
         raise
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-    return time.process_time() - started
+    return time.thread_time() - started
 
 
 def _rows(words: Sequence[str]) -> Iterator[tuple[str, ...]]:

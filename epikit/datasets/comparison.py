@@ -96,7 +96,7 @@ def _like_printed(key: str, value: Any, text: str) -> Any:
         raise DataError(f"{key!r} must be {kind}, to set beside {text}; got {value!r}.") from None
 
 
-def _judge(row: pd.Series, value: Any) -> tuple[str, ...]:
+def _judge(row: pd.Series, value: Any) -> tuple[str, str, str]:
     """Return the printed text, ours, and the verdict with its reason."""
     text = row["printed"]
     matches = _matches(text, value)

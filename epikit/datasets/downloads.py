@@ -168,7 +168,7 @@ def _obtain(source: Source, given_up: dict[str, str]) -> str:
             even = ", even from the mirror" if mirror else ""
             reason = f"{state}, and EPIKIT_OFFLINE forbids downloads{even}"
         else:
-            failures = []
+            failures: list[str] = []
             for server, url in servers.items():
                 did = given_up.get(server) or _ask(url, source, server, given_up)
                 if not did:
@@ -190,7 +190,7 @@ def _ask(url: str, source: Source, server: str, given_up: dict[str, str]) -> str
     try:  # pooch moves a temporary file into place once its checksum holds
         pooch.retrieve(url, source.sha256, source.name, folder, downloader=_stream)
     except requests.HTTPError as error:
-        status = error.response.status_code
+        status = getattr(error.response, "status_code", None)
         if status not in _BUSY:
             return f"refused it or does not have it (HTTPError {status})"
         busy = "is limiting requests from this network" if status == 429 else "is busy or down"
