@@ -204,7 +204,7 @@ def test_counts_recover_a_known_rt_better_than_squares():
         for objective, found in errors.items():
             weeks = ek.fit_weekly_seir(by_chance(seed), population=1e7, objective=objective).weeks
             found.append((weeks["estimate"] - TRUE_RT).abs().mean())
-    assert np.mean(errors["counts"]) < min(np.mean(errors["squares"]), 0.2)
+    assert np.mean(errors["counts"]) < 0.85 * np.mean(errors["squares"])
 
 
 def test_freed_parameters_that_one_curve_cannot_fix_are_reported():
