@@ -9,29 +9,31 @@ from epikit.cases.days import calendar_day
 from epikit.cases.table import MAX_DAYS
 from epikit.errors import DataError
 
+_TIME_OF_DAY = r"[T ]\d\d?:.*"
+
 
 def as_column(name: str, values: Any) -> pd.Series:
-    """Return one value a record. A Series keeps its row labels, and a list counts from 0."""
-    if pd.api.types.is_list_like(values) and getattr(values, "ndim", 1) == 1:
-        return pd.Series(values)
-    raise DataError(
-        f'{name} must be one column with a value for each record, such as table["onset"]; '
-        f"got {type(values).__name__}."
-    )
+    """Return one value a record, with NaN for blank text. A Series keeps its row labels."""
+    if not pd.api.types.is_list_like(values, allow_sets=False) or getattr(values, "ndim", 1) != 1:
+        raise DataError(
+            f'{name} must be one column with a value for each record, such as table["onset"]; '
+            f"got {type(values).__name__}."
+        )
+    column = pd.Series(values)
+    texts = column.unique() if column.dtype.kind == "O" else []
+    blanks = [text for text in texts if not str(text).strip()]
+    return column.mask(column.isin(blanks)) if blanks else column
 
 
 def as_dates(name: str, values: Any) -> pd.Series:
-    """Return a column as whole days, with NaT for a blank."""
-    column = as_column(name, values)
+    """Return a column as whole days, each by its own local clock, with NaT for a blank."""
+    dates = column = as_column(name, values)
     if pd.api.types.is_numeric_dtype(column) and column.notna().any():
         raise DataError(f"{name} must be dates, and these are numbers. Choose a column of dates.")
-    is_text = not pd.api.types.is_datetime64_any_dtype(column)
-    try:
-        dates = pd.to_datetime(column, format="ISO8601", errors="coerce", cache=is_text)
-    except ValueError as error:
-        raise DataError(f"{name} mixes time zones. Give every date in local time.") from error
-    unread = column[dates.isna() & column.notna()].astype(str).str.strip()
-    if len(unread := unread[unread != ""]):
+    if not pd.api.types.is_datetime64_any_dtype(column):
+        text = column.astype("string").str.strip().str.replace(_TIME_OF_DAY, "", regex=True)
+        dates = pd.to_datetime(text, format="%Y-%m-%d", errors="coerce")
+    if len(unread := column[dates.isna() & column.notna()]):
         raise DataError(
             f'{name} must be dates, or text written "YYYY-MM-DD", but there is other text in '
             f"{rows(unread)}. ek.read_table turns a file's dates into real ones."

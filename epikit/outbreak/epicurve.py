@@ -70,8 +70,7 @@ def plot_epicurve(
             raise DataError(
                 'Give a column of dates, such as table["onset"], or a case table alone.'
             )
-        counts, days = _from_table(dates_or_cases)
-        notes: list[str] = []
+        counts, days, notes = _from_table(dates_or_cases)
     else:
         counts, notes = _from_records(dates_or_cases, by)
         days = pd.Series(1, counts.index)
@@ -112,15 +111,17 @@ def plot_epicurve(
     return finish(ax, None, f"Cases a {unit}")
 
 
-def _from_table(cases: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
-    """Return each report's cases and the days that it covers, by its last day."""
+def _from_table(cases: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series, list[str]]:
+    """Return each report's cases and days, by its last day, and a note of days with no count."""
     table = prepare(cases, [], min_days=1)
     require_columns(table.columns, ["new_cases"])
     periods = find_periods(table)
     if not len(periods.last):
         raise DataError("The table has no count of new cases to draw. Choose a longer window.")
     dates = table.index[periods.last]
-    return pd.DataFrame({"cases": periods.cases}, dates), pd.Series(periods.days, dates)
+    blank = periods.last[-1] - periods.first[0] + 1 - periods.days.sum()
+    notes = [f"those of {blank:,} day(s) with no count"] if blank else []
+    return pd.DataFrame({"cases": periods.cases}, dates), pd.Series(periods.days, dates), notes
 
 
 def _from_records(values: Any, by: Any) -> tuple[pd.DataFrame, list[str]]:
@@ -134,11 +135,11 @@ def _from_records(values: Any, by: Any) -> tuple[pd.DataFrame, list[str]]:
     groups = as_column("by", by)
     require_same_records("The dates and by", values, by)
     codes, names = pd.factorize(groups, sort=True)
-    if len(names) > len(_COLOURS):
-        raise DataError(f"by has {len(names):,} groups. Join some, to leave {len(_COLOURS)}.")
-    labels = [*map(str, names), "unknown"]  # a blank has the code −1
+    labels = [*map(str, pd.Series(names).convert_dtypes()), "unknown"]  # a blank has the code −1
+    if (named := len(set(labels)) - 1) > len(_COLOURS):
+        raise DataError(f"by has {named:,} groups. Join some, to leave {len(_COLOURS)}.")
     counts = dates.groupby([dates.to_numpy(), codes % len(labels)]).size().unstack(fill_value=0)
-    return counts.rename(columns=labels.__getitem__), notes
+    return counts.T.groupby(labels.__getitem__, sort=False).sum().T, notes
 
 
 def _stack(ax: Axes, counts: pd.DataFrame, days: NDArray, labelled: bool) -> None:
@@ -149,6 +150,6 @@ def _stack(ax: Axes, counts: pd.DataFrame, days: NDArray, labelled: bool) -> Non
         drawn = heights.to_numpy() != 0
         bars = middles[drawn], heights[drawn], days[drawn], bottom[drawn]
         color = style.GREY if name == "unknown" else next(colours)
-        label = style.plain(name[:40]) if labelled else None
+        label = style.plain(" ".join(name.split())[:40]) if labelled else None
         ax.bar(*bars, color=color, label=label, edgecolor="white", lw=0.5 * (len(counts) < 120))
     ax.set_ylim(top=1.05 * max(counts.sum(axis=1).max(), 1))

@@ -73,6 +73,8 @@ def fatality_ratio(cases: pd.DataFrame, delay: Delay) -> Result:
     cfr[is_early | np.isnan(confirmed)] = np.nan
     crude = _ratio(deaths, confirmed, confirmed)
 
+    blanks = np.sum(np.isnan(confirmed) != np.isnan(deaths))
+    left_out = f" On {blanks:,} day(s), cases or deaths are blank, and add none." if blanks else ""
     fitted = "and for error in the fitted" if delay.plausible else "but not for error in the"
     unknown = "The cfr is unknown: " + (
         "the table opens with cases whose dates it does not give. Start it earlier."
@@ -87,7 +89,7 @@ def fatality_ratio(cases: pd.DataFrame, delay: Delay) -> Result:
             f"Shares, with 95% intervals, from {deaths[-1]:,.0f} deaths among {confirmed[-1]:,.0f} "
             f"cases, of whom about {known[-1]:,.0f} have had the time to die. The cfr allows for "
             f"the deaths still to come, {fitted} delay of {delay.mean:.3g} ± {delay.sd:.3g} days. "
-            "Both leave out cases and deaths that were never reported."
+            f"Both leave out cases and deaths that were never reported.{left_out}"
         ),
         warnings=[unknown] if np.isnan(cfr[-1, 0]) else [],
         cases=table,
@@ -112,6 +114,11 @@ def _with_deaths(cases: pd.DataFrame) -> pd.DataFrame:
         raise DataError(
             f"There are more deaths than cases, or fewer than 0, on {first_few(shown, len(wrong))}"
             ". Check that the columns are the right way round, and both count from the start."
+        )
+    if -totals["deaths"].diff().clip(upper=0).sum() > totals["deaths"].max():
+        raise DataError(
+            "'deaths' keeps falling, so it is no running total. If it has each day's deaths, "
+            "name it 'new_deaths'."
         )
     return table.loc[: totals.index[-1]]
 

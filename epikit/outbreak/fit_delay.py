@@ -48,9 +48,8 @@ class Likelihood(NamedTuple):
         """Return the log-likelihood. The floors keep it finite, and low, far from the data."""
         (delays, with_delay), (windows, with_window) = self.delays, self.windows
         wait = FAMILIES[self.family](mean, spread)
-        short = np.searchsorted(windows, wait.quantile(1 - 1e-10))  # the rest hide nothing
         own = with_delay @ np.log(np.maximum(wait.exactly(delays), 1e-300))
-        return own - with_window[:short] @ np.log(np.maximum(wait.at_most(windows[:short]), 1e-200))
+        return own - with_window @ np.log(np.maximum(wait.at_most(windows), 1e-200))
 
     def best_with(self, mean: float) -> tuple[Wait, float]:
         """Return the best fit that has this mean, and its log-likelihood."""
@@ -143,6 +142,9 @@ def _pairs(first_dates: Any, second_dates: Any, today: Any) -> tuple[pd.Series, 
     """Return the usable records' first dates and delays, and what became of all the records."""
     first, second = as_dates("first_dates", first_dates), as_dates("second_dates", second_dates)
     require_same_records("first_dates and second_dates", first_dates, second_dates)
+    dates = pd.concat([first, second]).drop_duplicates().dropna()
+    if len(dates) >= _FEWEST and dates.dt.day_of_week.nunique() == 1:
+        raise DataError(f"These dates are weeks, and the fit needs each event's day. {_BORROW}")
     second = second.set_axis(first.index)
     is_later = second > (today or second.max())
     is_used = first.notna() & second.notna() & ~is_later

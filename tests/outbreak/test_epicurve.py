@@ -91,3 +91,16 @@ def test_every_estimate_is_pickled_drawn_and_saved(tmp_path):
         saved = pd.read_csv(folder / f"{name}-summary.csv", index_col=0)
         assert saved.to_numpy() == pytest.approx(result.summary().to_numpy(), nan_ok=True)
         assert (folder / f"{name}.png").exists()
+
+
+def test_every_kind_of_blank_group_is_one_unknown(dated):
+    ax = ek.plot_epicurve(dated([0] * 5), by=["unknown", "", None, " ", "North\nEast"])
+    assert bars(ax) == {"North East": {1: 1}, "unknown": {1: 4}}
+    wards = ek.plot_epicurve(dated([0] * 3), by=[1, 2, np.nan])
+    assert list(bars(wards)) == ["1", "2", "unknown"]
+
+
+def test_a_blank_week_is_not_shown_as_one_with_no_cases():
+    weeks = pd.date_range("2024-01-07", periods=4, freq="W")
+    ax = ek.plot_epicurve(pd.DataFrame({"new_cases": [3, np.nan, 5, 8]}, weeks))
+    assert ax.get_xlabel() == "Cases not shown: those of 7 day(s) with no count"

@@ -87,3 +87,15 @@ def test_impossible_tables_are_refused(daily):
     for message, columns in faults.items():
         with pytest.raises(ek.DataError, match=message):
             ek.fatality_ratio(daily(new_cases=[2, 3, 20], **columns), DELAY)
+
+
+def test_each_days_deaths_are_not_taken_for_a_running_total(daily):
+    with pytest.raises(ek.DataError, match="name it 'new_deaths'"):
+        ek.fatality_ratio(daily(new_cases=[10] * 20, deaths=[0, 2, 1, 1] * 5), DELAY)
+    revised = daily(new_cases=[100] * 20, deaths=[0] * 15 + [9, 12, 11, 15, 20])
+    assert ek.fatality_ratio(revised, DELAY).params["crude"] == 0.01
+
+
+def test_blank_counts_are_counted(daily):
+    fit = ek.fatality_ratio(daily(new_cases=[50] * 20, new_deaths=[0] * 17 + [np.nan, 4, 6]), DELAY)
+    assert fit.params["crude"] == 0.01 and "On 1 day(s), cases or deaths are blank" in fit.intervals

@@ -161,3 +161,18 @@ def test_a_few_extreme_records_give_wide_limits(dated, delays, family):
     fit = ek.fit_delay(dated(first), dated(first + delays), "2026-01-01", family)
     low, high = fit.conf_int().loc["mean"]
     assert low < np.mean(delays) / 2 and high > 2 * np.mean(delays)
+
+
+def test_text_with_summer_time_or_spaces_keeps_its_local_day(dated):
+    first, second = dated(np.arange(85, 94)), dated(np.arange(85, 94) + [1, 4, 2, 6, 3, 3, 9, 2, 5])
+    midnights = first.dt.tz_localize("Europe/Paris").astype(str)
+    fit = ek.fit_delay(midnights, second.dt.strftime(" %Y-%m-%d "))
+    pd.testing.assert_frame_equal(fit.summary(), ek.fit_delay(first, second).summary())
+
+
+def test_months_and_weeks_are_not_taken_for_days(dated):
+    first = np.arange(60)
+    with pytest.raises(ek.DataError, match=r"other text in rows 0 \(2024-01\)"):
+        ek.fit_delay(dated(first).dt.strftime("%Y-%m"), dated(first + 8))
+    with pytest.raises(ek.DataError, match="These dates are weeks"):
+        ek.fit_delay(dated(first // 7 * 7), dated((first + 8) // 7 * 7))

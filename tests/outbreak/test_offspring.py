@@ -47,9 +47,9 @@ def test_intervals_cover():
 
 
 def test_even_counts_are_poisson_and_blanks_are_counted():
-    fit = ek.fit_offspring([0, 1, 1, 2, 1, None, 1, 0, 2])
+    fit = ek.fit_offspring([0, 1, 1, 2, 1, None, 1, " ", 0, "2"])
     estimate, low, high = fit.summary().loc["k"]
-    assert 0 < low < estimate == high == np.inf and "1 with no count" in fit.intervals
+    assert 0 < low < estimate == high == np.inf and "2 with no count" in fit.intervals
 
 
 def test_a_list_of_infectors_alone_is_warned_of():
@@ -65,6 +65,7 @@ def test_bad_counts_are_named():
         "and an infection": [0] * 8,
         "whole numbers": pd.date_range("2024-01-01", periods=8),
         "one column": 7,
+        "got set": {0, 1, 2, 3, 4},
     }
     for message, counts in faults.items():
         with pytest.raises(ek.DataError, match=message):
