@@ -55,3 +55,17 @@ def test_an_earlier_day_knows_nothing_of_later_ones(run_own_analysis, tmp_path, 
     assert f"{len(known)} had been reported by 1 April 2024" in text
     assert (f"{(known['died'] <= '2024-04-01').sum()} have died" in text) == bool(died)
     assert ("an assumed 10.0 ± 5.0 days" in text) == bool(died)
+
+
+@pytest.mark.parametrize("deaths", [0, 8])
+def test_deaths_that_cannot_bound_their_delay_give_the_crude_ratio(
+    run_own_analysis, tmp_path, deaths
+):
+    """The deaths are spread evenly over the only eight days that their cases have had."""
+    records = ek.datasets.example_line_list().assign(died=pd.NaT)
+    fatal = records.index[records["onset"] == "2024-04-21"][:deaths]
+    records.loc[fatal, "died"] = pd.date_range("2024-04-21", periods=deaths)
+    run_own_analysis(11, SOURCE=records)
+    text = page_text(tmp_path)
+    assert f"{deaths} have died, or {deaths / len(records):.1%} of cases. The final share" in text
+    assert "With the deaths still to come" not in text
