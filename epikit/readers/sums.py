@@ -15,6 +15,7 @@ from epikit.readers.layouts import JHU_PARTS, CaseFile
 from epikit.readers.spelling import PATTERNS
 
 ByName = dict[str, pd.DataFrame]  # each is dates by regions, or by their parts
+_REMOVED = ("recovered", "deaths")
 _FALLS, _FALLING_SHARE = 3, 0.2  # the fewest falls that rule out a total, and their share of steps
 
 
@@ -109,9 +110,10 @@ def _ask_about_rows(file: CaseFile, dates: pd.Series, place: pd.Series) -> None:
 def _settle_roles(file: CaseFile, parts: ByName) -> dict[str, str]:
     """Return the column for each role. Values may rule a meaning out, and never choose one."""
     roles: dict[str, str] = {}
-    for name in sorted(parts, key=lambda name: file.columns[name].role != "confirmed"):
+    for name in sorted(parts, key=lambda name: file.columns[name].role in _REMOVED):
         total, kind, header, is_given = file.columns[name]
         own, new = parts[name], NEW.get(total, "")
+        has_totals = "confirmed" in roles or ("active" in roles and "new_cases" not in roles)
         role, why = (
             new if kind == "new" else total,
             "as given" if is_given else "as its header says",
@@ -120,12 +122,8 @@ def _settle_roles(file: CaseFile, parts: ByName) -> dict[str, str]:
             own, parts.get(roles.get("new_cases", ""))
         ):
             role, why = new, "it keeps falling, which a running total cannot"
-        elif (
-            kind == "bare"
-            and total != "confirmed"
-            and ("confirmed" in roles or not own.any(axis=None))
-        ):
-            why = "as in a case table, where the cases are a running total too"
+        elif kind == "bare" and total in _REMOVED and (has_totals or not own.any(axis=None)):
+            why = "as in a case table, beside the total or the active cases"
         elif kind in ("bare", "infected"):
             choices = f"new in each period ({new!r}: {own.sum().sum():,.0f} in all)"
             choices += f" or a running total ({total!r}: {own.ffill().iloc[-1].sum():,.0f} in all)"

@@ -191,6 +191,7 @@ def test_deaths_are_asked_about_unless_the_file_shows_what_they_are():
     rare = np.arange(30) % 7 == 3
     assert read(wide({"cases": A, "deaths": 1 * rare}))[0]["deaths"].iloc[-1] == 4
     assert read(wide({"confirmed": A.cumsum(), "deaths": rare.cumsum()}))[0]["deaths"].iloc[-1] == 4
+    assert read(wide({"active": A, "deaths": rare.cumsum()}))[0]["deaths"].iloc[-1] == 4
     assert "Is 'deaths'" in question(wide({"cases": A, "deaths": rare.cumsum()}))
 
 
