@@ -10,7 +10,7 @@ from epikit.course.cells import option, outputs
 
 MOST_WORDS = 45  # under the title, with the key to the symbols. A formula counts as one.
 NAMES = {"COVID", "MERS", "SIR", "SIRD", "SEIR", "UAE", "US", "UK", "JHU", "CSSE"}
-ALWAYS_KNOWN = {"d", "e", "t"}  # as in a derivative, an exponential, and time
+ALWAYS_KNOWN = {"d", "e", "π", "t"}  # as in a derivative, two constants, and time
 NUMBER = re.compile(r"\d+(?:,\d{3})*(?:\.\d+)?")
 
 # In Chromium at 1280 x 720: text that is small or was shrunk, and parts that leave the slide.
