@@ -81,7 +81,9 @@ def with_chance(name: str, people: NDArray, contacts: NDArray, beta: float) -> R
     model = {"SIR": ek.SIR, "SEIR": ek.SEIR}[name]
     rates = {key: (RATES | {"beta": beta})[key] for key in model.parameters}
     grouped = model.by_group(pd.Series(people), contacts)
-    ours, runs = timed(lambda: grouped.sample({"I": SEEDS * len(people)}, rates, 150, runs=20), 3)
+    ours, runs = timed(
+        lambda: grouped.sample({"I": SEEDS * len(people)}, rates, 150, runs=20, step=STEP), 3
+    )
 
     population = Population()
     population.add_population(people.astype(int))
