@@ -92,8 +92,8 @@ def seir_provinces(rng):
     model = ek.Model(["S", "E1", "E2", "Ia", "Is", "R"], flows, reports={"new_cases": "Is"})
     rising, falling = rng.uniform(1.6, 3.2), rng.uniform(0.35, 0.8)
     betas = np.array([1, rising, falling]) / model.r0(disease | {"beta": 1})
-    rates = disease | {"beta": ek.Steps(betas, days=[36, 57])}
+    rates = disease | {"beta": ek.Steps(betas, days=[35, 56])}
     infected = {"E1": int(rng.integers(150_000, 200_000))}
-    cases = simulate(model, infected, rates, 84, rng, step=0.05, start="2021-01-31")
+    cases = simulate(model, infected, rates, 84, rng, step=None, start="2021-01-31")
     reported = cases.loc["2021-03-01":, ["new_cases"]]  # from day 29, when cases have settled
     return reported, {"rt_rising": rising, "rt_falling": falling}
