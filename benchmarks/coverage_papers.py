@@ -26,7 +26,8 @@ def sird(setting: Setting, rng: np.random.Generator) -> tuple[float, float, floa
     """Fit a whole wave with an R0 of 2, in which one case in twenty dies."""
     days = 84 if setting.population == TOWN else 119
     cases = _cases(setting, rng, days, setting.population, beta=0.4, gamma=0.19, mu=0.01)
-    return 2.0, *ek.fit_sird(cases, population=setting.population).conf_int().loc["r0"]
+    low, high = ek.fit_sird(cases, population=setting.population).conf_int().loc["r0"]
+    return 2.0, low, high
 
 
 def piecewise(
@@ -37,7 +38,8 @@ def piecewise(
     rates: Mapping[str, Any] = {"constant": 0.3, "step": lambda t: np.where(t < change, 0.3, 0.15)}
     cases = _cases(setting, rng, change + 42, setting.population, beta=rates[shape], gamma=0.1)
     result = ek.fit_piecewise_sir(cases, population=setting.population, beta=shape)
-    return 3.0 if shape == "constant" else 1.5, *result.conf_int().loc["r0"]
+    low, high = result.conf_int().loc["r0"]
+    return 3.0 if shape == "constant" else 1.5, low, high
 
 
 def decaying(setting: Setting, rng: np.random.Generator) -> tuple[float, float, float]:

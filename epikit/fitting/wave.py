@@ -68,8 +68,8 @@ def fit_sir(
     seed: int | None = 0,
 ) -> tuple[FittedModel, list[str]]:
     """Fit SIR with two formulas as its rates, from the people of the table's first row."""
-    flows = [Infection("S", "I", beta, by="I"), Transition("I", "R", gamma)]
-    model = Model("SIR", flows, reports={"active": "I", REMOVED: "R"})
+    infection, removal = Infection("S", "I", beta, by="I"), Transition("I", "R", gamma)
+    model = Model("SIR", [infection, removal], reports={"active": "I", REMOVED: "R"})
     removed = table["confirmed"] - table["active"]
     confirmed, active = table[["confirmed", "active"]].iloc[0]
     initial = {"S": population - confirmed, "I": active, "R": max(confirmed - active, 0)}

@@ -141,7 +141,7 @@ def _guess(start: Mapping[str, float] | None) -> dict[str, tuple[float, float, f
 def _estimates(model: FittedModel) -> Rows:
     fitted, draws = model.estimates(), model.fit.draws()
     mu = draws["removal_rate"] * draws["fatal_share"]
-    rows = {
+    rows: dict[str, Any] = {
         "beta": fitted["beta"],
         "gamma": interval(draws["removal_rate"] - mu),
         "mu": interval(mu),

@@ -200,7 +200,7 @@ def _by_likelihood(table: pd.DataFrame, rates: pd.DataFrame, gamma: float) -> Re
     )
     best = model.fit.best
     beta = decay.beta(np.arange(len(table)), best["beta0"], best["decay_rate"])[:, 0]
-    course = _course(best, gamma, _after_the_reports(model, _central_path(model)))
+    course = _course(best, gamma, _after_the_reports(model, _central_path(model, gamma)))
     warnings += _gamma_against_the_reports(table, gamma)
     if np.isnan(course["final_size"][0]):
         warnings.append(_NEVER_ENDS)
@@ -229,10 +229,10 @@ def _within_the_world(
     return forecast
 
 
-def _central_path(model: FittedModel) -> dict[str, NDArray]:
+def _central_path(model: FittedModel, gamma: float) -> dict[str, NDArray]:
     """Solve the equation on from the filter's last state, with the estimates."""
     best, last_day = model.fit.best, len(model.cases) - 1
-    gamma, start = model.forward.build(best)[1]["gamma"], model.past(best)["I"][-1]
+    start = model.past(best)["I"][-1]
     t = last_day + np.arange(_HORIZON + 1)
     active, new = decay.free_curve(t, best["beta0"], best["decay_rate"], gamma)
     confirmed = model.cases["confirmed"].iloc[-1] + np.cumsum(start * new, axis=0)
