@@ -120,8 +120,9 @@ def send(
     if not isinstance(explorer, Explorer):
         return
     labels = [control.description for control in explorer.controls.values()]
+    draw_button = explorer._waits_for or ""  # noqa: SLF001 (a page draws without it)
     for name in asked:
-        if name.lower() not in map(str.lower, [*explorer.controls, *labels]):
+        if name.lower() not in map(str.lower, [*explorer.controls, *labels, draw_button]):
             raise DataError(f"The text asks for {name!r}, but a page has only: {', '.join(labels)}")
     if wall:
         panels = explorer._renderer.panels  # noqa: SLF001

@@ -74,7 +74,8 @@ def test_a_control_that_changes_nothing_is_refused():
 
 @pytest.mark.slow
 def test_text_that_asks_for_a_missing_control_stops_the_run():
-    code = "import epikit as ek\nek.explore(lambda ax, first_day=1: None, first_day=(1, 3))"
-    cells = [new_markdown_cell("Move *first day*, and lower `last_day`."), new_code_cell(code)]
-    with pytest.raises(CellExecutionError, match="asks for 'last_day', but .* only: first day"):
+    code = "import epikit as ek\nek.explore(lambda ax, to_day: None, button='Go', to_day=(1, 3))"
+    text = "Move *to day*, press *Go*, and lower `last_day`."
+    cells = [new_markdown_cell(text), new_code_cell(code)]
+    with pytest.raises(CellExecutionError, match="asks for 'last_day', but .* only: to day"):
         execute_with_frames(new_notebook(cells=cells), most=2)
