@@ -19,7 +19,7 @@ from epikit.readers.tables import as_dates, refusal
 Days = dict[str, date]  # by the text of a cell
 _FIRST_WEEKDAY = {"iso": calendar.MONDAY, "mmwr": calendar.SUNDAY}
 _FLOAT = re.compile(r"\d+\.0|\d(\.\d+)?[eE]\+\d\d?")
-_LEAP_YEAR, _FAR_DAYS = 2020, 180
+_LEAP_YEAR, _FAR_DAYS, _ABOUT_A_YEAR = 2020, 180, range(330, 372)
 
 
 def choose_time(file: CaseFile) -> dict[str, str]:
@@ -52,7 +52,8 @@ def _one_of_several(file: CaseFile, names: list[str]) -> str:
             names = ends or names
         names = [name for name in names if words(name) == "date"] or names
     if len(names) > 1:
-        file.log.ask(f"Which column dates the rows: {file.shown(names)}?", columns={...: "date"})
+        question = f"Which column dates the rows, as 'date' or 'week_start': {file.shown(names)}?"
+        file.log.ask(question, columns={...: ...})
     return names[0]
 
 
@@ -152,8 +153,10 @@ def _ends_of_periods(file: CaseFile, cells: pd.Series, dates: Days, role: str, e
     if role == "year":
         return {text: day.replace(month=12, day=31) for text, day in dates.items()}
     if role == "month" or every == "ME" or (are_firsts and has_counts):  # a total is of its day
-        file.log.assume("Each month's count stands on its last day.")
-        return {t: d.replace(day=calendar.monthrange(d.year, d.month)[1]) for t, d in dates.items()}
+        steps = np.diff([12 * day.year + day.month for day in distinct])
+        months = 1 if role == "month" or every == "ME" else int(np.gcd.reduce(steps))  # or quarters
+        file.log.assume(f"Each count is of {months} month(s), and stands on their last day.")
+        return {t: (np.datetime64(d, "M") + months).item() - timedelta(1) for t, d in dates.items()}
     weekdays = np.bincount([day.weekday() for day in distinct])
     is_weekly = len(distinct) > 2 and weekdays.max() >= 0.9 * len(distinct)
     if file.options.get("records") or not (is_weekly or role.startswith("week")):
@@ -170,7 +173,12 @@ def _ends_of_periods(file: CaseFile, cells: pd.Series, dates: Days, role: str, e
 
 
 def _check_span(file: CaseFile, cells: pd.Series, dates: Days) -> None:
-    """Name a date that lies far from the others, as a mistyped year does."""
+    """Name a date that lies far from the others, or a year before them, as a wrong year does."""
+    steps = np.diff([day.toordinal() for day in dates.values()])  # in the order of the rows
+    back = np.flatnonzero(steps < 0)
+    if 0 < len(back) < len(steps) / 2 and all(-steps[row] in _ABOUT_A_YEAR for row in back):
+        cure = "Give each row its calendar year, and not its season's, or else sort the rows."
+        raise refusal(cells, list(dates)[back[0] + 1], "goes back by a year.", cure)
     texts = sorted(dates, key=dates.__getitem__)
     gaps = np.diff([dates[text].toordinal() for text in texts], prepend=dates[texts[0]].toordinal())
     far = texts[0] if gaps.argmax() <= len(texts) / 2 else texts[-1]

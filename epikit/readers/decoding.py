@@ -37,6 +37,7 @@ class Sheet(NamedTuple):
     file: str = ""
     separator: str = ""
     has_bom: bool = False  # UTF-8's byte order mark
+    is_1904: bool = False  # a workbook whose serial dates count from 1904, and not from 1900
 
 
 def check_size(rows: int = 0, columns: int = 0, cells: int = 0, size: int = 0) -> None:
@@ -68,11 +69,11 @@ def read_sheet(source: Any, log: Log) -> Sheet:
         return Sheet(_frame_cells(source))
     name, data = _load(source)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return Sheet(_workbook_cells(data, log.options.get("sheet")), name)
+        return _worksheet(data, log.options.get("sheet"))._replace(file=name)
     text = _decode(data, log.options.get("encoding"), log)
     if re.match(r'\s*(\[\s*[\[{\]]|\{\s*["}])', text):
         return Sheet(_frame_cells(_json_records(text)), name)
-    separator = max("\t;|,", key=lambda mark: _longest_run(_widths(text, mark)))
+    separator = max("\t;|,", key=lambda mark: _rows_split(text, mark))
     return Sheet(_text_cells(text, separator), name, separator, data.startswith(codecs.BOM_UTF8))
 
 
@@ -111,16 +112,11 @@ def _decode(data: bytes, encoding: str | None, log: Log) -> str:
         raise DataError(f"The file is not {encoding} text. Pass the right encoding=.") from error
 
 
-def _widths(text: str, separator: str) -> list[int]:
-    """Return the number of cells in each of the first filled rows."""
-    lines = io.StringIO(text[: csv.field_size_limit()], newline=None)
-    rows = islice(csv.reader(lines, delimiter=separator, skipinitialspace=True), 200)
-    return [len(row) for row in rows if "".join(row).strip()]
-
-
-def _longest_run(widths: list[int]) -> int:
+def _rows_split(text: str, mark: str) -> int:
     """Count the most rows on end that a mark splits. A decimal comma does not split the header."""
-    runs = groupby(widths, key=lambda width: width > 1)
+    lines = io.StringIO(text[: csv.field_size_limit()], newline=None)
+    rows = islice(csv.reader(lines, delimiter=mark, skipinitialspace=True), 200)
+    runs = groupby(len(row) > 1 for row in rows if "".join(row).strip())
     return max((len(list(run)) for is_split, run in runs if is_split), default=0)
 
 
@@ -151,23 +147,25 @@ def _json_records(text: str) -> pd.DataFrame:
     return pd.DataFrame(tables[0], dtype=object)
 
 
-def _workbook_cells(data: bytes, name: str | None) -> pd.DataFrame:
+def _worksheet(data: bytes, name: str | None) -> Sheet:
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
-        _check_archive(zipfile.ZipFile(io.BytesIO(data)))
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        _check_archive(archive)
+        is_1904 = bool(re.search(rb"date1904=.(1|true)", archive.read("xl/workbook.xml")))
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
         names = visible if name is None else [one_of("sheet", name, book.sheet_names)]
         sheets = [book.get_sheet_by_name(name, load_merged_cells=False) for name in names]
         sheets = [sheet for sheet in sheets if min(sheet.height, sheet.width) > 1] or sheets[:1]
         rows = sheets[0].to_python(skip_empty_area=False, preserve_errors=True)
-    except (CalamineError, zipfile.BadZipFile, zlib.error, IndexError) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, LookupError) as error:
         raise DataError("This is not a sound xlsx workbook. Save it as one, or as CSV.") from error
     if len(sheets) > 1:
         raise DataError(f"Say which worksheet with sheet=: {listed([s.name for s in sheets], 20)}.")
     cells = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
-    return cells.map(lambda value: _as_text(value).removesuffix(".0"))
+    return Sheet(cells.map(lambda value: _as_text(value).removesuffix(".0")), is_1904=is_1904)
 
 
 def _check_archive(archive: zipfile.ZipFile) -> None:
@@ -186,8 +184,6 @@ def _check_archive(archive: zipfile.ZipFile) -> None:
 def _frame_cells(frame: pd.DataFrame) -> pd.DataFrame:
     """Return a DataFrame's header and cells, with its index unless that only counts the rows."""
     check_size(len(frame), len(frame.columns), frame.size)
-    if isinstance(frame.index, pd.PeriodIndex):
-        frame = frame.set_axis(frame.index.end_time.rename(frame.index.name))
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index(drop=set(frame.index.names) <= set(frame), allow_duplicates=True)
     rows = np.vstack([frame.columns.to_flat_index().to_numpy(object), frame.to_numpy(object)])

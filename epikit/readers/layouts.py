@@ -15,7 +15,7 @@ from epikit.readers import headers
 from epikit.readers.decoding import check_size
 from epikit.readers.headers import VALUES, Column, count_named, header_called, says, words
 from epikit.readers.reading_log import Log
-from epikit.readers.spelling import VOCABULARY, as_number, kind_of, plain
+from epikit.readers.spelling import as_number, as_value, kind_of, plain
 from epikit.readers.tables import TextTable
 
 JHU_PARTS = ("province state", "admin2")  # beside "country region", they are parts of the country
@@ -44,12 +44,9 @@ class CaseFile(TextTable):
         taken = {column.role for column in given.values() if column.kind}
         for name, column in self.columns.items():
             log.columns[name] = ("left out", "nothing needs it")
-            is_displaced = column.kind and (column.role in taken or self.kind(name) in ("", "date"))
-            if not column.is_given and (is_displaced or fold(name) in VOCABULARY["any_count"]):
+            is_displaced = column.role in taken or self.kind(name) in ("", "date")
+            if column.kind and is_displaced and not column.is_given:
                 self.columns[name] = Column()
-        for name in [] if self.has_cases() else self.unnamed("number"):
-            if fold(name) in VOCABULARY["any_count"]:
-                self.columns[name] = count_named(name) or _CASES._replace(header=name)
 
     def _our_roles(self, source: Any, held: str | None) -> dict[str, Column]:
         """Return the roles in one of our own tables: floats beside dates, perhaps as saved."""
@@ -98,12 +95,8 @@ class CaseFile(TextTable):
         """Keep the rows that have one of some texts in a column."""
         cells = self.cells[name]
         named = cells[cells != ""]
-        if (
-            cells.iloc[0]
-            and named.is_unique
-            and 2 * len(named) <= len(cells)
-            and not self.day_columns
-        ):
+        is_sparse = named.is_unique and 2 * len(named) <= len(cells)
+        if cells.iloc[0] and is_sparse and not self.day_columns:
             raise DataError(f"Each name under {name!r} is written once. Fill the names down.")
         self.cells = self.cells[cells.isin(texts).to_numpy()]
         self.log.columns[name] = ("filter", f"only {listed(texts)} are kept")
@@ -117,8 +110,7 @@ def to_long(file: CaseFile, *, by_region: bool) -> None:
         _stack_regions(file, by_region or "region" in (*file.options, *file.add))
     for header, wanted in mapping("where", file.options.get("where", {}), "{'sex': 'F'}").items():
         name = header_called(header, list(file.cells), "where")
-        texts = file.cells[name].unique().tolist()
-        file.keep(name, list(filter(wanted, texts)) if callable(wanted) else _all_of(wanted, texts))
+        file.keep(name, _chosen(file, name, wanted))
     if "region" in file.options:
         _keep_region(file, str(file.options["region"]))
     if file.day_columns:
@@ -128,9 +120,8 @@ def to_long(file: CaseFile, *, by_region: bool) -> None:
 
 def _is_time(header: str) -> bool:
     text = headers.unnumbered(header)
-    return kind_of(text) == "date" or bool(
-        re.search(r"\d", text) and _PERIOD.fullmatch(plain(text))
-    )
+    is_period = re.search(r"\d", text) and _PERIOD.fullmatch(plain(text))
+    return kind_of(text) == "date" or bool(is_period)
 
 
 def _stack_regions(file: CaseFile, is_wanted: bool) -> None:
@@ -140,9 +131,8 @@ def _stack_regions(file: CaseFile, is_wanted: bool) -> None:
     if file.has_cases() or not names or file.options.get("records"):
         return
     cuts = {} if file.is_ours else headers.counts_and_tags(names)
-    has_regions = any(
-        c.role == "region" and len(file.texts(n)) > 1 for n, c in file.columns.items()
-    )
+    places = [name for name, column in file.columns.items() if column.role == "region"]
+    has_regions = any(len(file.texts(name)) > 1 for name in places)
     if len(cuts) == len(names):
         counts = {count: _as_said(count, file.values) for count, _ in cuts.values()}
     elif file.values or (is_wanted and not has_regions and len(names) > 1):
@@ -215,12 +205,24 @@ def _keep_region(file: CaseFile, region: str) -> None:
     for name in places:
         if found := _matching(region, file.texts(name)):
             return file.keep(name, found)
-    if places:  # else the table is of one region, which this only names
+    if places:
         advice = did_you_mean(region, file.texts(*places)) or " See also where= and add=."
         raise NoSuchRegion(f"There is no region {region!r} in {file.shown(places[:2])}.{advice}")
+    # Then the table is of one region, which this only names, unless a column has that name.
+    if own := [n for n in file.unnamed("number") if f" {words(region)} " in f" {words(n)} "]:
+        raise file.log.ask(f"What does {file.shown(own)} count?", columns={own[0]: ...})
 
 
-def _all_of(wanted: Any, texts: list[str]) -> list[str]:
+def _chosen(file: CaseFile, name: str, wanted: Any) -> list[str]:
+    """Return the cells of a column that ``where=`` keeps."""
+    texts = file.cells[name].unique().tolist()
+    if callable(wanted):
+        try:
+            return [text for text in texts if wanted(as_value(text))]
+        except (TypeError, ValueError) as error:
+            raise DataError(
+                f"The test in where= fails on {file.shown([name])}: {error}."
+            ) from error
     values = list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
     if lacking := [value for value in values if not _matching(value, texts)]:
         raise DataError(f"where= asks for {lacking[0]!r}, and the column holds {listed(texts)}.")

@@ -17,7 +17,6 @@ from epikit.readers import calendars, layouts, sums
 from epikit.readers.headers import NEW, VALUES, says
 from epikit.readers.layouts import CaseFile
 from epikit.readers.reading_log import Log
-from epikit.readers.spelling import PATTERNS
 from epikit.readers.sums import ByName
 
 
@@ -55,7 +54,7 @@ def read_cases(
         A name of your own keeps a further series for `fit_model`: ``new_admissions``, ``beds``.
         The key ``"values"`` stands for the cells of a table with a column a day or a region.
     where : mapping, optional
-        From a header to the rows to keep: a value, a list of values, or a test of the cell's text.
+        From a header to the rows to keep: a value, a list of values, or a test of each cell.
     add : list of str, optional
         Rows that differ in these columns are parts of one whole, and are added up.
     records : bool, optional
@@ -148,9 +147,7 @@ def _read(source: Any, log: Log, column: str | None) -> ByName:
     roles = {path: count.role for path, count in counts.items() if count}
     roles = {path: role for path, role in roles.items() if "global" in path.name} or roles
     if "confirmed" not in roles.values() or len(set(roles.values())) < len(roles):
-        raise DataError(
-            "A folder must hold a file named 'confirmed', and one at most of each count."
-        )
+        raise DataError("A folder needs a file named 'confirmed', and one at most of each count.")
     series: ByName = {}
     for path in sorted(roles, key=roles.__getitem__):
         try:
@@ -168,9 +165,6 @@ def _read_file(file: CaseFile, *, by_region: bool) -> ByName:
     layouts.to_long(file, by_region=by_region)
     time = calendars.choose_time(file)
     for role, name in time.items():
-        if totals := list(filter(PATTERNS["total"].fullmatch, file.texts(name))):
-            file.log.assume(f"Rows with {listed(totals)} in the place of a date were left out.")
-            file.keep(name, [text for text in file.cells[name].unique() if text not in totals])
         file.log.columns[name] = (role, "it says when")
     counts = [] if file.options.get("records") else _count_columns(file, list(time.values()))
     dates, every = calendars.last_days(file, time)
@@ -190,9 +184,7 @@ def _count_columns(file: CaseFile, time: list[str]) -> list[str]:
     is_given = any(file.columns[name].is_given or name == VALUES for name in counts)
     if file.has_cases() or is_given or (counts and not numbers):
         if unknown and not is_given:
-            file.log.warn(
-                f"Left out, since its header is not known: {listed(unknown)}. See columns=."
-            )
+            file.log.warn(f"Left out, as its header is not known: {listed(unknown)}. See columns=.")
         return counts
     classes = [name for name in file.unnamed("text") if 1 < len(file.texts(name)) <= 4]
     records = "If each row is one case, pass records=True."
@@ -218,17 +210,15 @@ def _regions(file: CaseFile) -> np.ndarray:
 def _as_totals(series: ByName) -> ByName:
     """Let a total and its counts explain each other's blanks. Hold removals as totals only."""
     for role in [role for role in NEW if NEW[role] in series]:
-        new, total = series[NEW[role]], series.get(role)
-        if total is None and role != "confirmed":
-            series[role] = new.cumsum()
-        elif total is not None:
+        new, total = series.pop(NEW[role]), series.get(role)
+        if total is not None:
             rise = total.diff()
             is_awaited = new.bfill().isna() & (rise == 0) & new.notna().any()  # carried forward
             is_before = total.ffill().isna() & ((total - new).bfill() == 0)  # the first case
             series[role] = total.mask(is_awaited & (role == "confirmed")).mask(is_before, 0)
-            series[NEW[role]] = new.fillna(rise).mask(is_awaited).mask(is_before, 0)
-    return {
-        role: table
-        for role, table in series.items()
-        if role not in (NEW["recovered"], NEW["deaths"])
-    }
+            new = new.fillna(rise).mask(is_awaited).mask(is_before, 0)
+        if role == "confirmed":
+            series["new_cases"] = new
+        elif total is None:
+            series[role] = new.cumsum()
+    return series

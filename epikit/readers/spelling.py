@@ -14,6 +14,7 @@ from unicodedata import normalize
 DAY_FIRST, MONTH_FIRST = ("%d-%m-%Y", "%d-%m-%y", "%d%m%Y"), ("%m-%d-%Y", "%m-%d-%y", "%m%d%Y")
 DAYS = ("%Y-%m-%d", "%Y-#%m-%d", "%d-#%m-%Y", "%d-#%m-%y", "#%m-%d-%Y", *DAY_FIRST, *MONTH_FIRST)
 MONTHS = ("%Y-%m", "%m-%Y", "%Y-#%m", "#%m-%Y")  # in `plain` dates, # marks a month's name
+SERIAL = re.compile(r"\d{5}(\.\d+)?")  # a spreadsheet's number for a day
 
 VOCABULARY = tomllib.loads(Path(__file__).with_name("vocabulary.toml").read_text("utf-8"))
 PATTERNS = {name: re.compile("|".join(x), re.I) for name, x in VOCABULARY["patterns"].items()}
@@ -41,6 +42,11 @@ def as_number(text: str, decimal: str = ".") -> float:
     return value if math.isfinite(value) else math.nan
 
 
+def as_value(text: str) -> float | str:
+    """Return a plain number as one, and any other cell as text. So 007 stays a code."""
+    return float(text) if re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?", text) else text
+
+
 def decimal_marks(texts: Collection[str]) -> list[str]:
     """Return the decimal mark that reads the most spellings, or both if they read as many."""
     shapes = {text[:2] + text[2:].translate(_AS_ONES) for text in texts}  # a few shapes
@@ -52,7 +58,7 @@ def decimal_marks(texts: Collection[str]) -> list[str]:
 def plain(text: str) -> str:
     """Return a date's parts, joined by hyphens: "3-#1-2020" for "Fri, 3rd Jan. 2020, 10:00"."""
     text = PATTERNS["beside_a_date"].sub("", normalize("NFKC", text[:60]).casefold())
-    if re.fullmatch(r"\d{5}(\.\d+)?", text):  # a spreadsheet's serial number
+    if SERIAL.fullmatch(text):
         return str(date(1899, 12, 30) + timedelta(int(text[:5])))
     if re.fullmatch(r"\d{10}(\d\d\d)?", text):  # Unix time
         return str(date(1970, 1, 1) + timedelta(seconds=int(text[:10])))

@@ -12,7 +12,7 @@ from epikit.errors import DataError
 from epikit.readers.decoding import check_size
 from epikit.readers.headers import NEW, header_called, says, words
 from epikit.readers.layouts import JHU_PARTS, CaseFile
-from epikit.readers.spelling import PATTERNS
+from epikit.readers.spelling import PATTERNS, as_value
 
 ByName = dict[str, pd.DataFrame]  # each is dates by regions, or by their parts
 _REMOVED = ("recovered", "deaths")
@@ -114,40 +114,48 @@ def _settle_roles(file: CaseFile, parts: ByName) -> dict[str, str]:
         total, kind, header, is_given = file.columns[name]
         own, new = parts[name], NEW.get(total, "")
         has_totals = "confirmed" in roles or ("active" in roles and "new_cases" not in roles)
-        role, why = (
-            new if kind == "new" else total,
-            "as given" if is_given else "as its header says",
-        )
-        if kind in ("total", "bare") and _cannot_be_total(
-            own, parts.get(roles.get("new_cases", ""))
-        ):
+        role = new if kind == "new" else total
+        why = "as given" if is_given else "as its header says"
+        is_none = total in _REMOVED and not own.any(axis=None)  # the same under either reading
+        is_presumed = kind == "total" or (kind == "bare" and total in _REMOVED and has_totals)
+        if kind in ("total", "bare") and _cannot_be_total(own):
             role, why = new, "it keeps falling, which a running total cannot"
-        elif kind == "bare" and total in _REMOVED and (has_totals or not own.any(axis=None)):
-            why = "as in a case table, beside the total or the active cases"
-        elif kind in ("bare", "infected"):
+        elif (is_presumed and not _wavers(own)) or (kind == "bare" and is_none):
+            why = "its header or its neighbours say so, and its values allow it"
+        elif kind in ("total", "bare", "infected"):
             choices = f"new in each period ({new!r}: {own.sum().sum():,.0f} in all)"
             choices += f" or a running total ({total!r}: {own.ffill().iloc[-1].sum():,.0f} in all)"
             choices += " or the people ill at the time ('active')" * (kind == "infected")
             file.log.ask(f"Is {name!r} {choices}?", columns={header: ...})
             continue
+        elif kind == "new" and not is_given and says(name, "of_many_days") and _is_daily(own):
+            question = f"{name!r} has a value each day. Is it that day's own ({new!r})"
+            file.log.ask(f"{question}, or a moving sum to leave out (None)?", columns={header: ...})
         if roles.setdefault(role, name) != name:
-            file.log.ask(
-                f"Which is {role!r}: {file.shown([roles[role], name])}?", columns={...: role}
-            )
+            rivals = file.shown([roles[role], name])
+            file.log.ask(f"Which is {role!r}: {rivals}?", columns={...: role})
         file.log.columns[name] = (role, why)
     return roles
 
 
-def _cannot_be_total(parts: pd.DataFrame, cases: pd.DataFrame | None) -> bool:
+def _cannot_be_total(parts: pd.DataFrame) -> bool:
     """Say whether values keep falling. Revisions, resets and zeros for no report are no proof."""
     reported = parts.where(parts > 0)
     steps = (reported - reported.ffill().shift()).to_numpy()
     falls = -steps[steps < 0]
     is_often = len(falls) >= max(_FALLS, _FALLING_SHARE * np.isfinite(steps).sum())
-    true_zeros = (parts == 0) & (parts.shift() > 0) & (False if cases is None else cases > 0)
-    return bool(is_often and falls.sum() >= reported.max().sum() / 2) or (
-        true_zeros.sum().sum() >= _FALLS and not (steps > 0).mean() > 0.5
-    )
+    return bool(is_often and falls.sum() >= reported.max().sum() / 2)
+
+
+def _is_daily(parts: pd.DataFrame) -> bool:
+    days = parts.index[(parts > 0).any(axis=1)]
+    return bool(days.diff().median() == pd.Timedelta(days=1))
+
+
+def _wavers(parts: pd.DataFrame) -> bool:
+    """Say whether values fall half as often as they rise, which puts a running total in doubt."""
+    steps = parts.ffill().diff().to_numpy()
+    return bool(2 * (steps < 0).sum() >= max((steps > 0).sum(), 1))
 
 
 def _check_parts(file: CaseFile, parts: pd.DataFrame, name: str) -> None:
@@ -159,12 +167,11 @@ def _check_parts(file: CaseFile, parts: pd.DataFrame, name: str) -> None:
     if not totals and each.shape[1] > 2 and whole.sum() >= 10 and is_sum.mean() >= 0.8:
         totals, why = [whole.name], "equals the sum of the others"
     if totals and each.shape[1] > 1:
-        cure = f"Keep it alone, or leave it out: where={{{name!r}: lambda x: x not in {totals}}}."
+        test = f"lambda x: x not in {list(map(as_value, totals))}"
+        cure = f"Keep it alone, or leave it out: where={{{name!r}: {test}}}."
         raise DataError(f"{listed(totals)} {why}, so people would be counted twice. {cure}")
     if each.shape[1] > 2 and np.isclose(2 * whole.sum(), each.sum().sum(), rtol=0.05):
-        file.log.warn(
-            f"{whole.name!r} is near the sum of the others. If it holds them, see where=."
-        )
+        file.log.warn(f"{whole.name!r} is near the sum of the others. Is it theirs? See where=.")
 
 
 def _added(file: CaseFile, parts: pd.DataFrame, are_counts: bool) -> pd.DataFrame:

@@ -17,7 +17,8 @@ from epikit.readers.reading_log import Log
 from epikit.readers.spelling import DAY_FIRST, DAYS, MONTH_FIRST, PATTERNS, is_blank, kind_of
 
 _HEAD_ROWS, _HEAD_COLUMNS = 150, 40  # in which the header is looked for
-_STORED_DATE = re.compile(r"\d{5}(\.\d+)?|\d{8}|\d{10}|\d{13}")
+_VALUES = {"number", "date"}  # the kinds of cell that a header is not
+_STORED_DATE = re.compile(rf"{spelling.SERIAL.pattern}|\d{{8}}|\d{{10}}|\d{{13}}")
 
 
 def read_table(
@@ -55,15 +56,11 @@ def read_table(
     """
     with Log("read_table", locals()) as log:
         table = TextTable(source, log)
-        kinds = {name: table.kind(name) for name in table.cells}
-        # A file has one decimal mark and one order of day and month, so any column may show them.
-        marks = spelling.decimal_marks(table.texts(*(n for n in kinds if kinds[n] == "number")))
-        forms = spelling.date_readings(table.texts(*(n for n in kinds if kinds[n] == "date")), DAYS)
+        numbers = [name for name in table.cells if table.kind(name) == "number"]
+        marks = spelling.decimal_marks(table.texts(*numbers))  # any column may show the file's mark
         if decimal is None and len(marks) == 1:
             table.decimal = marks[0]
-        if dayfirst is None and len(forms) == 1 and forms.keys() & {*DAY_FIRST, *MONTH_FIRST}:
-            table.dayfirst = forms.keys().isdisjoint(MONTH_FIRST)
-        columns = {name: table.parsed(name) for name in kinds}
+        columns = {name: table.parsed(name) for name in table.cells}
     return pd.DataFrame(columns).reset_index(drop=True)
 
 
@@ -114,10 +111,8 @@ class TextTable:
             if wrong := [text for text in self.texts(name) if np.isnan(values[text])]:
                 raise refusal(self.cells[name], wrong[0], "is not a number like the others.")
         if len(marks) == 2 and (doubtful := [text for text in texts if mark in text]):
-            both = " or ".join(
-                f"{spelling.as_number(doubtful[0], m):g} (decimal={m!r})" for m in marks
-            )
-            self.log.ask(f"Is {doubtful[0]!r} {both}?", decimal=...)
+            point, comma = (spelling.as_number(doubtful[0], mark) for mark in marks)
+            self.log.ask(f"Is {doubtful[0]!r} {point:g} ('.') or {comma:g} (',')?", decimal=...)
         return pd.DataFrame({name: self.cells[name].map(values) for name in names}, dtype=float)
 
     def days(self, cells: pd.Series, formats: Collection[str]) -> dict[str, date]:
@@ -125,10 +120,12 @@ class TextTable:
         if self.dayfirst is not None:
             formats = [f for f in formats if f not in (MONTH_FIRST if self.dayfirst else DAY_FIRST)]
         texts = [text for text in cells.unique() if not is_blank(text)]
+        if self.sheet.is_1904 and (serials := list(filter(spelling.SERIAL.fullmatch, texts))):
+            raise refusal(cells, serials[0], "may count from 1900 or 1904.", "Format it as a date.")
         days, *others = spelling.date_readings(texts, formats).values() or [{}]
         if wrong := [text for text in texts if text not in days]:
             like = f" like {next(iter(days))!r}" if days else ""
-            raise refusal(cells, wrong[0], f"is not a date{like}.")
+            raise refusal(cells, wrong[0], f"is not a date{like}.", "Correct it, or see where=.")
         years, in_year = {d.year for d in days.values()}, {(d.month, d.day) for d in days.values()}
         if len(years) > 2 * len(in_year) and re.fullmatch(r"\d\d\D\d\d\D\d\d", texts[0]):
             raise refusal(cells, texts[0], "may begin with its year.", "Write the years in full.")
@@ -160,31 +157,23 @@ def _under_header(cells: pd.DataFrame, separator: str, log: Log) -> pd.DataFrame
     if len(rows) < 2:
         raise DataError("The table has no rows under a header. Check that the file is complete.")
     head = rows[1:_HEAD_ROWS, :_HEAD_COLUMNS]
-    has_values = [not {"number", "date"}.isdisjoint(map(kind_of, row)) for row in head]
+    has_values = [not _VALUES.isdisjoint(map(kind_of, row)) for row in head]
     usual = list(map(spelling.usual_kind, head[has_values].T))
     at, stop = _header_row(rows[:_HEAD_ROWS], usual) if numbers[0] else 0, len(rows)
     while numbers[0] and stop > at + 2 and _is_note(rows[stop - 1], usual):
         stop -= 1
     names = pd.Series(rows[at])
     if at and sum(map(bool, rows[at - 1])) > 1 and any(map(PATTERNS["unit"].fullmatch, names)):
-        log.warn(
-            f"Row {numbers[at]} was taken for units, and nothing was scaled: {listed(rows[at])}."
-        )
+        log.warn(f"Row {numbers[at]} was taken for units. Nothing was scaled: {listed(rows[at])}.")
         names = pd.Series(rows[at - 1])
     body = pd.DataFrame(rows[at + 1 : stop], numbers[at + 1 : stop], dtype=object)
-    if (
-        separator == ","
-        and not names.iloc[-1]
-        and spelling.usual_kind(body.iloc[:, -1]) == "number"
-    ):
+    has_spilled = not names.iloc[-1] and spelling.usual_kind(body.iloc[:, -1]) == "number"
+    if separator == "," and has_spilled:
         row = (body.iloc[:, -1] != "").idxmax()
         raise DataError(f"Row {row} has more cells than the header. Quote a number such as 1,234.")
-    repeats = names.groupby(names).cumcount()
-    names = [
-        f"{name} #{n + 1}" if n or not name else name
-        for name, n in zip(names, repeats, strict=True)
-    ]
-    return body.set_axis([name.strip() for name in names], axis=1)
+    turn = names.groupby(names).cumcount() + 1  # tells equal or empty headers apart
+    numbered = (names + " #" + turn.astype(str)).str.strip()
+    return body.set_axis(list(names.where((turn == 1) & (names != ""), numbered)), axis=1)
 
 
 def _tidied(text: str) -> str:
@@ -195,9 +184,7 @@ def _tidied(text: str) -> str:
 
 def _values_in(row: Sequence[str], usual: Sequence[str]) -> int:
     """Count the numbers and dates of a row that stand in a column of their kind."""
-    return sum(
-        kind_of(row[j]) == kind for j, kind in enumerate(usual) if kind in ("number", "date")
-    )
+    return sum(kind_of(row[j]) == kind for j, kind in enumerate(usual) if kind in _VALUES)
 
 
 def _header_row(rows: np.ndarray, usual: Sequence[str]) -> int:

@@ -85,6 +85,25 @@ def test_every_way_to_write_a_month(header, form):
     assert reports(source) == expected("2021-03-31", "ME")
 
 
+@pytest.mark.parametrize(("period", "end"), [("Q", "2021-03-31"), ("Y", "2021-12-31")])
+def test_the_first_days_of_quarters_and_years(period, end):
+    source = saved("date", lambda d: d.date(), "2021-01-01", f"{period}S")
+    assert reports(source) == expected(end, f"{period}E")
+
+
+@pytest.mark.parametrize(
+    ("header", "form", "start", "every"),
+    [
+        ("Year,Month", "2019,%m", "2019-04-01", "MS"),
+        ("Year,Week", "2019,%V", "2019-11-24", "7D"),
+        ("date", "2019-%m-%d", "2019-12-25", "D"),
+    ],
+)
+def test_a_year_that_does_not_turn_at_new_year_is_named(header, form, start, every):
+    with pytest.raises(ek.DataError, match="Row .* goes back by a year"):
+        ek.read_cases(saved(header, lambda d: f"{d:{form}}", start, every))
+
+
 def test_years_and_days_in_three_columns():
     assert reports(saved("year", lambda d: d.year, "2001", "YS")) == expected("2001-12-31", "YE")
     source = saved("Day,Month,Year", lambda d: f"{d.day},{d.month},{d.year}", "2020-02-01")

@@ -14,6 +14,7 @@ DAYS = pd.date_range("2023-01-01", periods=30)
 WAVE = 0.2 + np.exp(-(((np.arange(30) - 15) / 6) ** 2))
 A, B, C, D = (np.random.default_rng(i).poisson(n * WAVE) for i, n in enumerate([90, 60, 45, 30]))
 STATES = {"Arland": A, "Borovia": B, "Cardon": C}
+NO_YEARS = {"Month": lambda month: month != "Total"}
 DAILY = {"values": "new_cases"}
 
 
@@ -54,7 +55,7 @@ def long(header, series):
         ("monthly_lumps_among_zeros.csv", {}, 647),
         ("week_number_only.csv", {}, 140),
         ("old_year_month_day.csv", {}, 1982),
-        ("year_totals_before_months.csv", {"region": "Total"}, 103),
+        ("year_totals_before_months.csv", {"region": "Total", "where": NO_YEARS}, 103),
     ],
 )
 def test_files_that_read_at_once(name, options, cases):
@@ -94,7 +95,6 @@ ASKED = {  # a file; what its question shows; the answer of someone who knows it
         38,
     ),
     "unknown_dates_as_nines.csv": ("records=True", {"records": True}, 41),
-    "many_year_totals_before_months.csv": ("'District'", {"where": {"District": "Total"}}, 15_797),
     "all_one_region_stops.csv": ("'Arland'", {"add": ["countriesAndTerritories"]}, 1987),
     "all_totals_with_gaps.csv": (
         "'AA'",
@@ -177,7 +177,6 @@ def test_a_bare_header_is_never_misread(growth, size):
         {"Cholera cases": A, "Cholera deaths": D // 9},
         {"cases": A, "report_date": DAYS + pd.Timedelta(days=3)},
         {"total_cases": A},
-        {"value": A},
     ],
     ids=",".join,
 )
@@ -189,10 +188,48 @@ def test_ordinary_headers_read_at_once_and_without_a_warning(columns):
 
 def test_deaths_are_asked_about_unless_the_file_shows_what_they_are():
     rare = np.arange(30) % 7 == 3
-    assert read(wide({"cases": A, "deaths": 1 * rare}))[0]["deaths"].iloc[-1] == 4
+    for cases in {"cases": A}, {"confirmed": A.cumsum()}, {"active": A}:
+        assert "'new_deaths': 4 in all" in question(wide({**cases, "deaths": 1 * rare}))
     assert read(wide({"confirmed": A.cumsum(), "deaths": rare.cumsum()}))[0]["deaths"].iloc[-1] == 4
     assert read(wide({"active": A, "deaths": rare.cumsum()}))[0]["deaths"].iloc[-1] == 4
     assert "Is 'deaths'" in question(wide({"cases": A, "deaths": rare.cumsum()}))
+
+
+@pytest.mark.parametrize("header", ["confirmed", "Total cases"])
+@pytest.mark.parametrize("new", [1000 + B[:10] % 7, np.arange(10) % 2], ids=["steady", "rare"])
+def test_daily_counts_under_the_name_of_a_total_are_not_taken_for_one(header, new):
+    assert f"{new.sum():,} in all" in question(wide({header: new}, DAYS[:10]))
+
+
+def test_a_header_that_names_no_count_is_asked_about():
+    assert "Which column counts the cases: 'value'" in question(wide({"value": A}))
+    assert total(wide({"cases": A, "incidence": A / 7})) == A.sum()
+
+
+def test_a_moving_sum_is_not_added_up():
+    moving = pd.Series(A).rolling(7, min_periods=1).sum()
+    assert "moving sum" in question(wide({"weekly_cases": moving}))
+    assert total(wide({"weekly_cases": A[:4]}, DAYS[:28:7])) == A[:4].sum()
+
+
+def test_totals_in_the_place_of_a_date_are_named():
+    name = "many_year_totals_before_months.csv"
+    assert "'Total' is not a date. Correct it, or see where=" in question(name)
+    assert total(name, where={"District": "Total", **NO_YEARS}) == 15_797
+
+
+def test_a_test_in_where_is_given_numbers():
+    source = long("date,age,new cases", {"9": A, "19": B, "29": C, "0": A + B + C})
+    offered = eval(question(source, add="age").partition("where=")[2].rstrip("."))
+    for where in offered, {"age": lambda age: age != 0}, {"age": lambda age: age > 5}:
+        assert total(source, add="age", where=where) == (A + B + C).sum()
+    assert "fails on 'date'" in question(source, where={"date": lambda day: day > 5})
+
+
+def test_a_whole_is_not_given_the_name_of_the_region_beside_it():
+    source = wide({"New cases": A + B, "North": A, "South": B})
+    assert "columns={'North': ...}" in question(source, region="North")
+    assert total(source, region="North", columns={"North": "new_cases"}) == A.sum()
 
 
 def test_infected_may_mean_ill_now():
@@ -283,7 +320,8 @@ def test_a_column_that_says_what_each_row_counts():
     assert read(source)[0].iloc[-1][["confirmed", "deaths"]].tolist() == [A.sum(), D.sum()]
     mixed = long("date,metric,value", {"tests": 9 * A, "cases": A, "deaths": D})
     assert "'tests'" in question(mixed)
-    assert list(read(mixed, where={"metric": "deaths"})[0]) == ["deaths"]
+    deaths, _ = read(mixed, where={"metric": "deaths"}, columns={"value": "new_deaths"})
+    assert deaths.iloc[-1].to_dict() == {"deaths": D.sum()}
 
 
 @pytest.mark.parametrize(

@@ -142,7 +142,7 @@ def test_a_line_list_keeps_every_column():
         "007;Köln;68;70,5;13.05.2015;01.06.2015\n"
         "012;Düren;NA;1,250;99.99.9999;02.06.2015\n* provisional\n"
     )
-    table = ek.read_table(saved.encode("cp1252"))
+    table = ek.read_table(saved.encode("cp1252"), dayfirst=True)
     assert table[["Code", "Town", "Weight"]].to_numpy().tolist() == [
         ["007", "Köln", 70.5],
         ["012", "Düren", 1.25],
@@ -249,6 +249,18 @@ def test_several_worksheets_and_a_hidden_one():
 def test_a_formula_without_a_saved_value_is_no_blank():
     with pytest.raises(ek.DataError, match="B3 has no saved value"):
         ek.read_cases(workbook(A=[("date", "new"), ("2020-03-01", 4), ("2020-03-02", "=B2+2")]))
+
+
+def test_a_workbook_that_counts_its_days_from_1904():
+    def on_a_mac(book):
+        book.epoch = openpyxl.utils.datetime.CALENDAR_MAC_1904
+
+    same(ek.read_cases(workbook(on_a_mac, A=TITLED)), ek.case_table(CLEAN))
+    unformatted = workbook(on_a_mac, A=[("date", "new"), (42794, 4), (42795, 7)])
+    with pytest.raises(ek.DataError, match="Row 2.*1904. Format it as a date"):
+        ek.read_cases(unformatted)
+    with pytest.warns(ek.FitWarning, match="1904"):
+        assert ek.read_table(unformatted)["date"].tolist() == ["42794", "42795"]
 
 
 def test_a_strict_open_xml_workbook():
