@@ -316,7 +316,7 @@ def test_a_column_a_region():
 
 
 def test_a_column_that_says_what_each_row_counts():
-    source = long("date,indicator,weekly_count", {"cases": A, "deaths": D})
+    source = long("date,indicator,daily_count", {"cases": A, "deaths": D})
     assert read(source)[0].iloc[-1][["confirmed", "deaths"]].tolist() == [A.sum(), D.sum()]
     mixed = long("date,metric,value", {"tests": 9 * A, "cases": A, "deaths": D})
     assert "'tests'" in question(mixed)
