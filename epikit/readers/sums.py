@@ -121,7 +121,7 @@ def _settle_roles(file: CaseFile, parts: ByName) -> dict[str, str]:
         if kind in ("total", "bare") and _cannot_be_total(own):
             role, why = new, "it keeps falling, which a running total cannot"
         elif (is_presumed and not _wavers(own)) or (kind == "bare" and is_none):
-            why = "its header or its neighbours say so, and its values allow it"
+            why = why if kind == "total" else "as in a case table, beside the total or active cases"
         elif kind in ("total", "bare", "infected"):
             choices = f"new in each period ({new!r}: {own.sum().sum():,.0f} in all)"
             choices += f" or a running total ({total!r}: {own.ffill().iloc[-1].sum():,.0f} in all)"
