@@ -13,6 +13,7 @@ from .fitting.fit_model import fit_model as fit_model
 from .models.declarations import Infection as Infection
 from .models.declarations import Inflow as Inflow
 from .models.declarations import Outflow as Outflow
+from .models.declarations import Pulse as Pulse
 from .models.declarations import Transition as Transition
 from .models.delays import Delay as Delay
 from .models.model import Model as Model

@@ -13,6 +13,9 @@ where a link is weight × (the people in one compartment) / (the people in a poo
     vaccination   doses              not per person, and no links: it lasts while people are left
 
 A compartment changes by its inflows less its outflows, and that is the whole differential equation.
+A pulse has no part in it, as its one link weighs nothing. Its rate is the share of its source that
+moves all at once, at the start of certain days.
+
 A state is (compartments, runs), and rates and flows are (flows, runs).
 """
 
@@ -46,6 +49,8 @@ class Flow(NamedTuple):
     links: tuple[Link, ...] = ()
     per_person: bool = True
     weights: NDArray | float = 1.0  # of its links
+    days: tuple[int, ...] = ()  # of a pulse
+    twin: int | None = None  # an earlier flow that it takes turns with
 
 
 class FlowArrays(NamedTuple):
@@ -65,6 +70,13 @@ class FlowArrays(NamedTuple):
     member: NDArray
     alike: NDArray  # for the first of several flows with the same links, their number; or 0
     by_column: NDArray  # `link_weight` again, with the matrix of each such set transposed
+    first_pulse: NDArray  # day d has the pulses from first_pulse[d] up to first_pulse[d + 1]
+    pulse: NDArray  # for each of those, its flow
+    twin: NDArray  # for each flow, that whose random numbers it shares: usually itself
+
+    def from_day(self, day: int) -> "FlowArrays":
+        """Return the flows of a run that begins on a later day."""
+        return self._replace(first_pulse=self.first_pulse[day:])
 
 
 def as_arrays(compartments: Sequence[str], flows: Sequence[Flow]) -> FlowArrays:
@@ -80,6 +92,11 @@ def as_arrays(compartments: Sequence[str], flows: Sequence[Flow]) -> FlowArrays:
     def integers(values: Iterable[int]) -> NDArray:
         return np.fromiter(values, dtype=np.int64)
 
+    pulses = sorted((day, f) for f, flow in enumerate(flows) for day in flow.days)
+    flows = [
+        flow._replace(links=(Link(str(flow.source)),), weights=0.0) if flow.days else flow
+        for flow in flows
+    ]
     position = {None: OUTSIDE} | {name: i for i, name in enumerate(compartments)}
     source = integers(position[flow.source] for flow in flows)
     target = integers(position[flow.target] for flow in flows)
@@ -120,7 +137,32 @@ def as_arrays(compartments: Sequence[str], flows: Sequence[Flow]) -> FlowArrays:
         member=integers(np.nonzero(members)[1]),
         alike=integers(alike),
         by_column=np.concatenate([matrix.T.ravel() for matrix in matrices]),
+        first_pulse=integers([0, *np.bincount(integers(day for day, _ in pulses)).cumsum()]),
+        pulse=integers(f for _, f in pulses),
+        twin=integers(f if flow.twin is None else flow.twin for f, flow in enumerate(flows)),
     )
+
+
+@inlined
+def pulses_at(t: float, net: FlowArrays) -> range:
+    """Return the places in `net.pulse` of those that are due at the time `t`."""
+    day = int(t)
+    if t > day or day + 1 >= len(net.first_pulse):
+        return range(0, 0)
+    return range(net.first_pulse[day], net.first_pulse[day + 1])
+
+
+@inlined
+def move_people(state: NDArray, f: int, run: int, people: float, net: FlowArrays) -> None:
+    """Move some people of one run along a pulse."""
+    state[net.source[f], run] -= people
+    state[net.target[f], run] += people
+
+
+@inlined
+def share_of(rate: float) -> float:
+    """Return a pulse's share. A search, or a scenario's draw, may have strayed beyond 0 or 1."""
+    return min(max(rate, 0.0), 1.0)
 
 
 @inlined

@@ -18,7 +18,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epikit.core.compiling import compiled, inlined
-from epikit.core.flows import NO_POOL, FlowArrays, count_pools, give_back, move, write_flows
+from epikit.core.flows import (
+    NO_POOL,
+    FlowArrays,
+    count_pools,
+    give_back,
+    move,
+    move_people,
+    pulses_at,
+    share_of,
+    write_flows,
+)
 
 # Runge-Kutta steps a day: at least this many, and more in proportion to the day's fastest rates.
 # Errors in growth compound and errors in decay fade, so infections get the shorter step.
@@ -74,6 +84,12 @@ def integrate(
         day, length = int(times[piece]), times[piece + 1] - times[piece]
         nodes, today = rates[piece if len(rates) > 1 else 0], moved[day]
         copy(nodes[0], out=rate)
+        for i in pulses_at(times[piece], net):
+            f = net.pulse[i]
+            for run in range(state.shape[1]):
+                people = share_of(rate[f, run]) * state[net.source[f], run]
+                move_people(state, f, run, people, net)
+                today[f, run] += people
         steps_a_day = euler_steps or _steps_a_day(nodes, state, net, per_head)
         steps = max(1, int(np.ceil(steps_a_day * length - 1e-6)))
         dt = length / steps

@@ -7,6 +7,7 @@ from epikit.datasets.mixing import contacts
 from epikit.datasets.names import population
 from epikit.datasets.printed import printed
 from epikit.datasets.series import countries, example_file, hasan, jhu, pakistan, thai_provinces
+from epikit.datasets.tristan import tristan_da_cunha
 
 __all__ = [
     "available",
@@ -26,4 +27,5 @@ __all__ = [
     "population",
     "printed",
     "thai_provinces",
+    "tristan_da_cunha",
 ]

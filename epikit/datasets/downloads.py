@@ -21,7 +21,8 @@ from epikit.resources import DATA
 TIMEOUT_SECONDS = 5.0
 _LONGEST_WAIT = 20  # seconds before each of three further tries at a busy server
 _BUSY = (429, 502, 503, 504)
-_OPTIONAL = ("reporting_triangle-icosari-sari.csv",)  # older data folders lack it, and still serve
+# Older data folders lack these, and still serve.
+_OPTIONAL = ("icosari-sari.csv", "_school.csv")
 
 TRY_AGAIN = "To try again, run `ek.datasets.download()` in a cell"
 CURE = (
@@ -95,8 +96,8 @@ def download(*names: str) -> Path:
     ----------
     *names : str
         Data sets, any of ``"jhu-2020-05-09"``, ``"jhu-2021-05-30"``, ``"hasan-2021"``,
-        ``"thailand"``, ``"flusight"``, ``"contacts"``, ``"respinow"`` and ``"mers-2015"``. The
-        default is all.
+        ``"thailand"``, ``"flusight"``, ``"contacts"``, ``"respinow"``, ``"mers-2015"`` and
+        ``"tristan-1971"``. The default is all.
 
     Returns
     -------
@@ -143,7 +144,7 @@ def fetch_sets(names: Iterable[str]) -> Iterator[tuple[str, bool, str]]:
             try:
                 remark = _obtain(source, given_up) or remark
             except DataUnavailable as reason:
-                ok, remark = source.name in _OPTIONAL, str(reason)
+                ok, remark = source.name.endswith(_OPTIONAL), str(reason)
             if not ok:
                 break
         yield name, ok, remark

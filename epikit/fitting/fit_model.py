@@ -20,6 +20,8 @@ from epikit.fitting.least_squares import Fit, least_squares, stops
 from epikit.fitting.maximum_likelihood import LikelihoodFit
 from epikit.fitting.model_result import own_model_result
 from epikit.fitting.noise_models import Chance, Counts
+from epikit.fitting.posterior import Posterior, PosteriorModel
+from epikit.fitting.priors import allowed_by, read_priors
 from epikit.fitting.targets import Targets, read_targets, require_enough, wanted_by_group
 from epikit.fitting.unknowns import Unknowns, check_initial, nobody_immune, read_unknowns
 from epikit.models.inputs import check_rates, state_warnings
@@ -37,6 +39,7 @@ def fit_model(
     initial: Mapping[str, float],
     guess: Mapping[str, float | tuple[float, float, float]],
     fixed: Rates | None = None,
+    priors: Mapping[str, Any] | None = None,
     columns: Sequence[str] | None = None,
     objective: str | None = None,
     start: Any = None,
@@ -61,6 +64,11 @@ def fit_model(
         A day inside ``after()`` is searched for over the whole table, or between its bounds.
     fixed : mapping, optional
         Values or functions of the day for the other parameters, and shares that are known.
+    priors : mapping, optional
+        A SciPy distribution for some of what is fitted, which makes the result a posterior. It
+        needs no guess, and is cut at the bounds. A guess with no prior is uniform if it is a
+        share or a day, or has bounds of its own, and otherwise log-normal with 95% within a factor
+        10 of the guess. A noise such as ``"noise_active"`` is by default half-normal, of scale 0.5.
     columns : sequence of str, optional
         The columns to fit. By default, all that both the model and the table have, except
         ``confirmed`` and any sum of the others. A further series that only one has draws a warning.
@@ -73,7 +81,7 @@ def fit_model(
         Day 0, at whose end `initial` holds. By default the table's first row; or, if that has the
         count of a week or another period, the day before the period begins.
     seed : int, optional
-        For the restarts.
+        For the restarts, and for a posterior's draws.
 
     Returns
     -------
@@ -81,7 +89,8 @@ def fit_model(
         Its summary has each guess and ``r0`` on day 0. A likelihood adds ``log_likelihood``,
         ``aic`` and, for each column, a row such as ``noise_active``: the share by which a report
         is typically off, beyond chance. Least squares adds the scaled ``sse``. The result also
-        has ``profile(name)``.
+        has ``profile(name)``. A posterior has medians and 95% credible intervals, and in place of
+        ``aic`` and ``profile`` the DataFrame ``draws``, ``effective_draws`` and ``plot_priors()``.
 
     Examples
     --------
@@ -98,7 +107,7 @@ def fit_model(
     [0.3, 0.2]
     """
     fitted, warnings = fit_reports(
-        model, cases, initial=initial, guess=guess, fixed=fixed, columns=columns,
+        model, cases, initial=initial, guess=guess, fixed=fixed, priors=priors, columns=columns,
         objective=objective, start=start, seed=seed,
     )  # fmt: skip
     return own_model_result(fitted, warnings)
@@ -111,6 +120,7 @@ def fit_reports(
     initial: Mapping[str, float],
     guess: Mapping[str, float | tuple[float, float, float]],
     fixed: Rates | None = None,
+    priors: Mapping[str, Any] | None = None,
     columns: Sequence[str] | None = None,
     objective: str | None = None,
     start: Any = None,
@@ -122,7 +132,9 @@ def fit_reports(
     network = model.network
     targets = read_targets(network, cases, columns, start)
     table = targets.table
+    given, guess = read_priors(network, {} if priors is None else priors, guess, fixed)
     unknowns = read_unknowns(network, initial, guess, fixed, len(table) - 1, targets.columns)
+    unknowns = replace(unknowns, parameters=allowed_by(given, unknowns.parameters))
     check_initial(network, unknowns, table)
 
     by_group = wanted_by_group(network, targets.columns, unknowns.shares)
@@ -132,11 +144,19 @@ def fit_reports(
     )
     reports = targets.as_counts()
     objective = _choose_objective(objective, reports)
+    if objective == "squares" and priors is not None:
+        raise DataError(
+            "Priors need a likelihood, and least squares has none. Fit counts of whole people, "
+            "and leave out objective."
+        )
     if objective == "squares":
         reports = targets.as_they_stand()
         fitted = _by_squares(forward, unknowns, targets, reports, seed)
     else:
         fitted = _by_likelihood(forward, unknowns, targets, reports, objective == "chance", seed)
+    if priors is not None:
+        posterior = Posterior(fitted.fit, given, guess, seed)
+        fitted = PosteriorModel(table, forward, posterior, fitted.observed)
 
     warnings = targets.faults(as_counts=objective != "squares") + _doubts(fitted, unknowns, reports)
     return fitted, warnings + state_warnings(network, initial) + targets.warnings
@@ -196,7 +216,21 @@ def _by_likelihood(
 def _doubts(fitted: FittedModel, unknowns: Unknowns, reports: Sequence[Observed]) -> list[str]:
     """Warn of what the reports leave open, and of estimates that cannot be right."""
     forward, fit, network = fitted.forward, fitted.fit, fitted.forward.model.network
-    warnings = unidentified(forward, reports, unknowns, fit.estimates(), fit.information)
+    is_posterior = isinstance(fit, Posterior)
+    warnings = fit.warnings() if is_posterior else _left_open(fitted, unknowns, reports)
+    infected = (forward.confirmed or 0) / max(forward.share(fit.values, "new_cases"), 1e-9)
+    warnings += r0_warnings(network) + nobody_immune(network, unknowns, fit.values, infected)
+    try:
+        check_rates(network, unknowns(fit.values)[1], np.arange(len(fitted.cases)))
+    except DataError as error:
+        warnings.append(f"The best fit is impossible. {error} Bound it with (start, low, high).")
+    return warnings
+
+
+def _left_open(fitted: FittedModel, unknowns: Unknowns, reports: Sequence[Observed]) -> list[str]:
+    """Warn of a best fit that is not the only one, or at which the search was stopped."""
+    fit = fitted.fit
+    warnings = unidentified(fitted.forward, reports, unknowns, fit.estimates(), fit.information)
     warnings += stops(unknowns.parameters, fit.values, fit.converged)
     if fit.alternatives:
         other = ", ".join(f"{name} {value:.3g}" for name, value in fit.alternatives[0].items())
@@ -205,10 +239,4 @@ def _doubts(fitted: FittedModel, unknowns: Unknowns, reports: Sequence[Observed]
             f"Not identified by these data: a quite different fit is nearly as likely ({other}), "
             f"and the intervals {covered}. Fix or bound a value that is known from elsewhere."
         )
-    infected = (forward.confirmed or 0) / max(forward.share(fit.values, "new_cases"), 1e-9)
-    warnings += r0_warnings(network) + nobody_immune(network, unknowns, fit.values, infected)
-    try:
-        check_rates(network, unknowns(fit.values)[1], np.arange(len(fitted.cases)))
-    except DataError as error:
-        warnings.append(f"The best fit is impossible. {error} Bound it with (start, low, high).")
     return warnings

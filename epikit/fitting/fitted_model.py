@@ -33,6 +33,7 @@ class FittedModel:
     forward: ForwardModel
     fit: Any  # a `Fit`, or in the subclass a `LikelihoodFit`
     observed: Sequence[Observed] = ()
+    is_noisy_ahead: bool = True  # whether reports to come are off as much as those so far
 
     @cached_property
     def best_curves(self) -> Mapping[str, NDArray]:
@@ -243,8 +244,11 @@ class LikeliestModel(FittedModel):
 
     def ahead(self, days: int, seed: int | None) -> dict[str, NDArray]:
         """Return each column of the days to come, as (days, runs)."""
-        noise_model = replace(self.fit.noise_model, forward=self.forward)  # a scenario has its own
-        columns = noise_model.ahead(self.fit.draws(seed), days, random_generator(seed))
+        past = self.fit.noise_model
+        future = replace(past, forward=self.forward)  # a scenario has its own
+        if not self.is_noisy_ahead:
+            future = replace(future, relative_noise=dict.fromkeys(past.searched, 0.0))
+        columns = past.ahead(self.fit.draws(seed), days, random_generator(seed), future)
         model, fitted = self.lead_in, [reports.column for reports in self.observed]
         if levels := list(filter(is_level, columns)):
             people = self.forward.run(self.fit.best, len(self.cases) + days - 1).states[-days:]

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epikit.core.compiling import compiled, inlined
-from epikit.core.flows import NO_POOL, OUTSIDE, FlowArrays
+from epikit.core.flows import NO_POOL, OUTSIDE, FlowArrays, pulses_at, share_of
 from epikit.core.integrator import parabola_weights
 from epikit.core.matrices import copy, dot, times_vector
 
@@ -149,6 +149,20 @@ def _add_to(total: NDArray, step: float, slope: NDArray) -> None:
 
 
 @inlined
+def _pulse(z: NDArray, source: int, v: NDArray, share: float, spread: NDArray) -> None:
+    """Move a binomial share p of the source s: x gains p x_s v, and P that move's covariances."""
+    size = z.shape[1]
+    people = max(z[size, source], 0.0)
+    variance = share**2 * z[source, source] + share * (1 - share) * people  # of those who move
+    for i in range(size):
+        spread[i] = share * z[source, i] + variance * v[i] / 2
+    for i in range(size):
+        z[size, i] += share * people * v[i]
+        for j in range(size):
+            z[i, j] += v[i] * spread[j] + spread[i] * v[j]
+
+
+@inlined
 def _update(z: NDArray, PHt: NDArray, innovation: float, S: float) -> None:
     """Correct x and P by one report, whose innovation has the variance S = H P Hᵀ + R."""
     size, precision = z.shape[1], 1 / S
@@ -220,6 +234,9 @@ def run_filter(
                     at = (piece, node) if rates.shape[1] > 1 else (0, 0)
                     for f in range(len(effects)):
                         now[node, f] = rates[at[0], at[1], f, run]
+                for due in pulses_at(times[piece], net):
+                    f = net.pulse[due]
+                    _pulse(z, net.source[f], effects[f], share_of(now[0, f]), change)
                 length = times[piece + 1] - times[piece]
                 steps = _steps(z, now, net, per_head, length, gradient)
                 dt = length / steps

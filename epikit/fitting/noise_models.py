@@ -24,7 +24,6 @@ from epikit.models.network import FlowNetwork
 from epikit.models.rates import (
     Rates,
     cut_into_pieces,
-    factor_on,
     is_constant,
     nodes_of,
     rate_on,
@@ -37,7 +36,7 @@ from epikit.results.observed import Observed
 
 Columns = dict[str, NDArray]  # of a case table, each as (days, runs)
 
-_RUNS_AT_ONCE = 50  # which bounds the memory of the filter's table of rates
+_RUNS_AT_ONCE = 100  # which bounds the memory of the filter's table of rates
 _PROBABILITY_A_STEP = 0.03  # of the likeliest move, in a forecast
 _COARSEST = 5  # times that, in a scenario
 _FEW_GROUPS = 3  # up to so many, each one's noise is searched for by itself
@@ -93,12 +92,17 @@ class Counts:
         """Return what the model takes to have happened."""
         return self.forward.run(values, self.rows - 1)
 
-    def ahead(self, values: Values, days: int, rng: np.random.Generator) -> Columns:
-        """Return the reports of the days to come. Totals are given as each day's rise."""
-        columns = self.forward.columns(values, self.rows + days)
+    def ahead(
+        self, values: Values, days: int, rng: np.random.Generator, future: "Counts"
+    ) -> Columns:
+        """Return the reports of the days to come. Totals are given as each day's rise.
+
+        Those days take their model and their noise from `future`, which may be a scenario.
+        """
+        columns = future.forward.columns(values, self.rows + days)
         daily = self._daily({name: column[-days - 1 :] for name, column in columns.items()})
         for name, mean in daily.items():
-            noisy = mean * self._factors(values, name, mean.shape, rng)
+            noisy = mean * future.factors(values, name, mean.shape, rng)
             mean[:, 1:] = _binomial(COUNTLESS, noisy / COUNTLESS, rng)[:, 1:]  # Poisson
         return daily
 
@@ -110,7 +114,7 @@ class Counts:
             daily[name] = np.diff(columns[name], axis=0) if is_total else columns[name][1:]
         return {name: np.clip(np.nan_to_num(column), 0, 1e15) for name, column in daily.items()}
 
-    def _factors(
+    def factors(
         self, values: Values, column: str, shape: tuple[int, ...], rng: np.random.Generator
     ) -> NDArray:
         """Draw the factor by which each day's report is off: a gamma with mean 1.
@@ -152,21 +156,17 @@ class Chance(Counts):
         output = self._filter(values)
         return self._runs(output, output.filtered)
 
-    def ahead(self, values: Values, days: int, rng: np.random.Generator) -> Columns:
+    def ahead(self, values: Values, days: int, rng: np.random.Generator, future: Counts) -> Columns:
         """Run whole people on from states that the filter finds plausible, and report on them."""
-        network, output = self.forward.model.network, self._filter(values)
+        network, output = future.forward.model.network, self._filter(values)
         size, count = len(network.compartments), output.filtered.shape[-1]
         mean = output.filtered[-1, :size]
         states = _plausible_states(network, mean, output.covariance[:size, :size], rng)
-        rates = self._rates_ahead(values)
+        rates = self._rates_ahead(future.forward, values)
         drawn = dict(zip(network.compartments, states, strict=True))
         # Scenarios can share their draws only if they share their step, so it is the fit's own.
-        factors_on = {factor_on(name) for name in network.parameters}
-        unscaled = {name: rate for name, rate in rates.items() if name not in factors_on}
-        step, needed = (
-            _step(network, rates_on(network, own, np.linspace(0, days, 50), count))
-            for own in (unscaled, rates)
-        )
+        step = _step(self.forward.model.network, self._rates_ahead(self.forward, values), days)
+        needed = _step(network, rates, days)
         step = step if step < _COARSEST * needed else needed
         runs = run_stochastic(
             network, drawn, rates, days, count=count, step=step, rng=rng, shared=True
@@ -175,27 +175,29 @@ class Chance(Counts):
 
         # Steps lag behind the equations, by more than the noise if counts are large. Correct that.
         best = {name: runs[:1] for name, runs in values.items()}
-        path, stepped = (self._deterministic(best, mean[:, :1], days, s) for s in (None, step))
+        solve = partial(self._deterministic, future.forward, best, mean[:, :1], days)
+        path, stepped = solve(None), solve(step)
         for name, people in daily.items():
             share = np.ones(count) * np.minimum(self.forward.share(values, name), 1)
             reported = _binomial(np.round(people), share, rng)
-            factors = self._factors(values, name, people.shape, rng)
+            factors = future.factors(values, name, people.shape, rng)
             noisy = reported * factors * (path[name] + 1) / (stepped[name] + 1)
             daily[name] = np.floor(noisy + rng.uniform(0.01, 0.99, noisy.shape))  # rounds fairly
             daily[name][:, 0] = share[0] * path[name][:, 0]
         return daily
 
     def _deterministic(
-        self, values: Values, state: NDArray, days: int, euler_step: float | None
-    ) -> Columns:
+        self, forward: ForwardModel, values: Values, state: NDArray, days: int,
+        euler_step: float | None,
+    ) -> Columns:  # fmt: skip
         """Solve the equations from a state on the last day, for one set of values."""
-        network, rates = self.forward.model.network, self._rates_ahead(values)
+        network, rates = forward.model.network, self._rates_ahead(forward, values)
         people = dict(zip(network.compartments, state, strict=True))
         times = cut_into_pieces(network, rates, days)
         runs = run(network, people, rates, days, euler_step, times=times)
         return self._daily(runs.columns(self.forward.series))
 
-    def _rates_ahead(self, values: Values) -> Rates:
+    def _rates_ahead(self, forward: ForwardModel, values: Values) -> Rates:
         """Return the rates with the last day of the table as day 0."""
 
         def later(rate: Any) -> Any:
@@ -203,7 +205,7 @@ class Chance(Counts):
                 return {group: later(own) for group, own in rate.items()}
             return partial(_later, rate, self.rows - 1) if callable(rate) else rate
 
-        rates = {CLOCK: today, **self.forward.build(values)[1]}
+        rates = {CLOCK: today, **forward.build(values)[1]}
         return {name: later(rate) for name, rate in rates.items()}
 
     def _filter(self, values: Values) -> FilterOutput:
@@ -331,12 +333,13 @@ def _binomial(n: Any, p: Any, rng: np.random.Generator) -> NDArray:
     return binomials_at(rng.standard_normal(n.shape), n, p)
 
 
-def _step(network: FlowNetwork, rates: NDArray) -> float:
-    """Return a step, in days, in which nobody is likely to move. `rates` ends in (flows, runs)."""
+def _step(network: FlowNetwork, rates: Rates, days: int) -> float:
+    """Return a step, in days, in which nobody is likely to move."""
+    table = rates_on(network, rates, np.linspace(0, days, 50))
     arrays, fastest = network.arrays, 0.0
     for f in np.flatnonzero(arrays.per_person):
         weights = arrays.link_weight[arrays.first_link[f] : arrays.first_link[f + 1]]
-        fastest = max(fastest, rates[..., f, :].max() * (weights.sum() or 1))
+        fastest = max(fastest, table[:, f].max() * (weights.sum() if len(weights) else 1))
     return 1 / np.clip(np.ceil(fastest / _PROBABILITY_A_STEP), 10, 2000)
 
 

@@ -7,7 +7,8 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from epikit.arguments import one_of
+from epikit.arguments import one_of, whole_number
+from epikit.cases.table import MAX_DAYS
 from epikit.core.flows import Link
 from epikit.errors import DataError
 from epikit.models.arithmetic import Formula
@@ -114,7 +115,43 @@ class Outflow:
     rate: str
 
 
-Flow: TypeAlias = Infection | Transition | Inflow | Outflow
+@dataclass(frozen=True)
+class Pulse:
+    """A share of `source` moves to `target` all at once, as on a day of mass vaccination.
+
+    Parameters
+    ----------
+    source, target : str
+        Compartments.
+    share : str
+        From 0 to 1: a parameter's name, or arithmetic such as ``"coverage * efficacy"``.
+    days : sequence of int
+        The whole days at whose start they move. As with `Steps`, a table's row for that day is the
+        last without the change. Pulses of one day take place in the order of the model's flows.
+
+    Examples
+    --------
+    >>> import epikit as ek
+    >>> model = ek.Model(["S", "V"], [ek.Pulse("S", "V", "share", days=[1, 3])])
+    >>> model.simulate({"S": 100}, {"share": 0.5}, days=4)["V"].tolist()
+    [0.0, 0.0, 50.0, 50.0, 75.0]
+    """
+
+    source: str
+    target: str
+    share: str
+    days: Sequence[int]
+
+    def __post_init__(self) -> None:
+        given = self.days if pd.api.types.is_list_like(self.days) else [self.days]
+        name = "A day of a Pulse, counted from day 0,"
+        days = sorted(whole_number(name, day, at_least=0, at_most=MAX_DAYS) for day in given)
+        if not days or len(set(days)) < len(days):
+            raise DataError("A Pulse needs at least one day, and none twice, as in days=[20, 50].")
+        object.__setattr__(self, "days", tuple(days))
+
+
+Flow: TypeAlias = Infection | Transition | Inflow | Outflow | Pulse
 
 
 def ends(flow: Flow) -> tuple[str | None, str | None]:
@@ -150,6 +187,8 @@ def terms_of(flow: Flow, compartments: tuple[str, ...]) -> list[Term]:
 
     if isinstance(flow, Infection):
         terms = _infections(flow, compartments)
+    elif isinstance(flow, Pulse):
+        terms = [Term(source, target, Formula(flow.share), days=tuple(flow.days))]
     elif is_per_person(flow):
         terms = [Term(source, target, Formula(flow.rate))]
     else:
@@ -179,7 +218,7 @@ def _infections(flow: Infection, compartments: tuple[str, ...]) -> list[Term]:
     ]
 
 
-def _people_a_day(flow: Flow, compartments: tuple[str, ...]) -> list[Term]:
+def _people_a_day(flow: Transition | Inflow | Outflow, compartments: tuple[str, ...]) -> list[Term]:
     """Split a rate such as ``"k + mu * N"`` into a fixed number and parts that follow people."""
     source, target = ends(flow)
     fixed, factors = Formula(flow.rate).linear_in([*compartments, "N"])

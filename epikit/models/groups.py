@@ -1,9 +1,10 @@
 """Repeat a model for each age group or place, and couple the copies by a contact matrix."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import partial
-from itertools import compress
+from itertools import compress, zip_longest
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from epikit.arguments import did_you_mean, mapping, number
 from epikit.cases.periods import is_count
 from epikit.core.flows import Link
 from epikit.errors import DataError, warn
+from epikit.models.arithmetic import Formula
 from epikit.models.network import FlowNetwork, Term
 
 _TOLERATED_MISMATCH = 0.05  # of the contacts between different groups
 _MOST_LINKS = 4_000_000  # which take about 0.5 GB, or 2 GB as terms
+_MOST_CHANGES = 300  # of the contacts
 _SPARSE = 0.1  # if fewer of all pairs meet, only those get a link
 _LINKS_A_TERM = 6  # as much memory as one term, which a named infectiousness needs for each pair
 
@@ -27,9 +30,15 @@ def in_group(name: str, group: object) -> str:
     return f"{name}_{group}"
 
 
-def split(pattern: FlowNetwork, populations: Mapping[str, float], contacts: NDArray) -> FlowNetwork:
-    """Return the network with a copy of each compartment, parameter, term and series by group."""
-    groups = list(populations)
+def split(
+    pattern: FlowNetwork, populations: Mapping[str, float], contacts: Mapping[int, NDArray]
+) -> FlowNetwork:
+    """Return the network with a copy of each compartment, parameter, term and series by group.
+
+    If the `contacts` change, each infection has a copy for each matrix, which acts on its days.
+    """
+    groups, turns = list(populations), _turns(contacts)
+    _check_size(pattern, len(groups), len(turns))
     for declared in ([*pattern.compartments, *pattern.parameters], list(pattern.reported)):
         names = pd.Index([*declared, *(in_group(name, g) for name in declared for g in groups)])
         if names.has_duplicates:
@@ -40,11 +49,18 @@ def split(pattern: FlowNetwork, populations: Mapping[str, float], contacts: NDAr
     compartments = tuple(in_group(name, g) for name in pattern.compartments for g in groups)
 
     terms: list[Term] = []
-    places = {}  # of each term's copies in each group
-    for f, term in enumerate(pattern.terms):
-        for group, copies in zip(groups, _copies(term, groups, contacts), strict=True):
-            places[f, group] = range(len(terms), len(terms) + len(copies))
-            terms += copies
+    places: dict[tuple[int, str], list[int]] = {}  # of each term's copies in each group
+    for turn, (matrix, is_on) in enumerate(turns):
+        for f, term in enumerate(pattern.terms):
+            if term.infects and len(turns) > 1:
+                term = term._replace(rate=Formula(f"({term.rate.text}) * ({is_on})"))
+            elif turn:
+                continue
+            for group, copies in zip(groups, _copies(term, groups, matrix), strict=True):
+                earlier = places.setdefault((f, group), [])
+                twins = [*earlier, *[None] * len(copies)]
+                earlier += range(len(terms), len(terms) + len(copies))
+                terms += [own._replace(twin=t) for own, t in zip(copies, twins, strict=False)]
 
     reported: dict[str, list[int]] = {column: [] for column in pattern.reported}
     for column, chosen in pattern.reported.items():
@@ -56,7 +72,19 @@ def split(pattern: FlowNetwork, populations: Mapping[str, float], contacts: NDAr
             reported[in_group(column, group)] = own
             reported[column] += own
         reported[column].sort()
-    return FlowNetwork(compartments, tuple(terms), reported, pattern, dict(populations))
+    return FlowNetwork(compartments, tuple(terms), reported, pattern, dict(populations), contacts)
+
+
+def _turns(contacts: Mapping[int, NDArray]) -> list[tuple[NDArray, str]]:
+    """Return each different matrix, with a formula that is 1 while it holds and otherwise 0."""
+    if len(contacts) > _MOST_CHANGES + 1:
+        raise DataError(f"Contacts may change up to {_MOST_CHANGES} times. Average some of them.")
+    matrices, spells = {}, defaultdict(list)
+    for first, last in zip_longest(contacts, list(contacts)[1:]):
+        key = contacts[first].tobytes()
+        matrices[key] = contacts[first]
+        spells[key].append(f"(after({first}) - after({last}))" if last else f"after({first})")
+    return [(matrices[key], " + ".join(spells[key])) for key in matrices]
 
 
 def columns_by_group(network: FlowNetwork) -> dict[str, list[str]]:
@@ -200,9 +228,9 @@ def is_named(network: FlowNetwork, name: str, people: Mapping[str, Any]) -> bool
 
 
 def read_groups(
-    pattern: FlowNetwork, populations: Any, contacts: Any
-) -> tuple[dict[str, float], NDArray]:
-    """Return the people in each group, and the matrix in the same order."""
+    pattern: FlowNetwork, populations: Any, contacts: Mapping[int, Any]
+) -> tuple[dict[str, float], dict[int, NDArray]]:
+    """Return the people in each group, and each day's matrix in the same order."""
     if isinstance(populations, pd.DataFrame):
         if populations.shape[1] != 1:
             raise DataError("populations has several columns. Give the one that holds the people.")
@@ -211,17 +239,18 @@ def read_groups(
     people = {str(g): number(f"The population of {g!r}", n, above=0) for g, n in given.items()}
     if not people or len(people) != len(given):
         raise DataError("populations needs at least one group, and a different name for each.")
-    _check_size(pattern, len(people))
-    matrix = _in_order(contacts, list(people))
-    _warn_if_not_reciprocal(np.array(list(people.values())), matrix)
-    return people, matrix
+    _check_size(pattern, len(people), matrices=1)
+    matrices = {day: _in_order(matrix, list(people)) for day, matrix in contacts.items()}
+    sizes = np.array(list(people.values()))
+    _warn_if_not_reciprocal(sizes, max(matrices.values(), key=partial(_mismatch, sizes)))
+    return people, matrices
 
 
-def _check_size(pattern: FlowNetwork, groups: int) -> None:
+def _check_size(pattern: FlowNetwork, groups: int, matrices: int) -> None:
     """Refuse more groups than memory holds: each infection links every pair of them."""
     infections = [term.infectiousness for term in pattern.terms if term.infectiousness]
     links_a_pair = sum(_LINKS_A_TERM if weight.names else 1 for weight in infections)
-    most = math.isqrt(_MOST_LINKS // max(links_a_pair, 1))
+    most = math.isqrt(_MOST_LINKS // max(links_a_pair * matrices, 1))
     if groups > most:
         raise DataError(
             f"This model can have at most {most:,} groups, since each meets every other; got "

@@ -27,6 +27,11 @@ def check(network: FlowNetwork, people: Mapping[str, Any], rates: Rates, t: NDAr
 def check_rates(network: FlowNetwork, rates: Rates, t: NDArray) -> None:
     """Refuse a rate that is negative, or too fast to integrate, on one of the days `t`."""
     for term, rate in zip(network.terms, term_rates(network, rates, t), strict=True):
+        if term.days and not np.all((rate >= 0) & (rate <= 1)):
+            raise DataError(
+                f"The pulse from {term.source} to {term.target} moves a share, which must lie "
+                f"between 0 and 1: 60% is 0.6. Check {', '.join(term.names) or 'it'}."
+            )
         fixed_number = not term.per_person and not term.links
         if np.all(np.isfinite(rate) & (rate >= 0) & (fixed_number | (rate <= MAX_RATE))):
             continue

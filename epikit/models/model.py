@@ -25,7 +25,7 @@ from epikit.models.next_generation import (
     reproduction_number,
     warn_of_empty_kinds,
 )
-from epikit.models.rates import NODES, Rates, cut_into_pieces, nodes_of
+from epikit.models.rates import NODES, Rates, by_first_day, cut_into_pieces, nodes_of
 from epikit.models.simulation import BEYOND_ANY_NUMBER, Runs, run, run_events, run_stochastic
 from epikit.plotting.html_tables import printable
 
@@ -43,7 +43,7 @@ class Model:
     ----------
     compartments : sequence of str
         Their names.
-    flows : sequence of Infection, Transition, Inflow or Outflow
+    flows : sequence of Infection, Transition, Inflow, Outflow or Pulse
         Every way in which a compartment gains or loses people. A rate may use the day ``t``,
         ``** exp log sqrt sin cos pi``, and ``after(day)``, which is 0 before that day and 1 from
         it on. A name that is given a value has that value, even ``t`` or ``pi``.
@@ -58,6 +58,8 @@ class Model:
     ----------
     compartments, parameters : tuple of str
         The names of the compartments, and of the values that the rates need.
+    flows, reports
+        As declared, for building another model on this one.
 
     Examples
     --------
@@ -82,11 +84,13 @@ class Model:
             raise DataError("Give each compartment its own one-word name, as in ['S', 'I', 'R'].")
         if not self.flows or not all(isinstance(flow, Flow) for flow in self.flows):
             raise DataError(
-                "flows must be a list of ek.Infection, ek.Transition, ek.Inflow and ek.Outflow."
+                "flows must be a list of ek.Infection, ek.Transition, ek.Inflow, ek.Outflow and "
+                "ek.Pulse."
             )
         terms = tuple(term for flow in self.flows for term in terms_of(flow, self.compartments))
         reported = _reported(reports or {}, self.compartments, terms)
         self.network = FlowNetwork(self.compartments, terms, reported)
+        self.reports = dict(reports or {})
         built_in = ("t", "pi") if self.network.has_functions else ()
         self.parameters = tuple(name for name in self.network.parameters if name not in built_in)
         warn_of_reservoirs(self.network)
@@ -111,10 +115,11 @@ class Model:
         ----------
         populations : Series or dict
             People, by group: up to 2,000 groups, or fewer for a model with several infections.
-        contacts : DataFrame
+        contacts : DataFrame, or Steps of them
             The contacts a day that one person of the row's group has with people of the
             column's. They are matched to the groups by name, or by position if they have none.
-            A matrix that is not reciprocal is used as given, with a warning.
+            A matrix that is not reciprocal is used as given, with a warning. Contacts that change,
+            as when schools close, are ``ek.Steps([usual, usual - school], days=[30])``.
 
         Returns
         -------
@@ -136,7 +141,8 @@ class Model:
                 "once, with a group for each pair."
             )
         grouped = copy.copy(self)
-        grouped.network = split(self.network, *read_groups(self.network, populations, contacts))
+        people, matrices = read_groups(self.network, populations, by_first_day(contacts))
+        grouped.network = split(self.network, people, matrices)
         grouped.compartments = grouped.network.compartments
         return grouped
 

@@ -26,6 +26,8 @@ class Term(NamedTuple):
     infectiousness: Formula | None = None  # of an infection: a further factor of its rate
     group: str | None = None
     weights: NDArray | float = 1.0  # of its links: in a grouped model, the contacts a day
+    days: tuple[int, ...] = ()  # of a pulse, whose rate is a share
+    twin: int | None = None  # where contacts change: the same infection under the first matrix
 
     @property
     def infects(self) -> bool:
@@ -52,6 +54,7 @@ class FlowNetwork:
     reported: Mapping[str, list[int]]  # by column: compartments, or for a count terms
     pattern: "FlowNetwork | None" = None  # of a grouped model: the network that each group repeats
     populations: Mapping[str, float] = field(default_factory=dict)  # of its groups
+    contacts: Mapping[int, NDArray] = field(default_factory=dict)  # from each day of change on
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
@@ -110,7 +113,10 @@ class FlowNetwork:
     @cached_property
     def arrays(self) -> FlowArrays:
         """The same network, as numbers."""
-        flows = [Flow(t.source, t.target, t.links, t.per_person, t.weights) for t in self.terms]
+        flows = [
+            Flow(t.source, t.target, t.links, t.per_person, t.weights, t.days, t.twin)
+            for t in self.terms
+        ]
         return as_arrays(self.compartments, flows)
 
     def entering(self, column: str) -> list[int]:

@@ -128,8 +128,9 @@ def r0_warnings(network: FlowNetwork) -> list[str]:
     pattern = network.pattern or network
     infected = infected_compartments(pattern)
     sentences = [
-        f"R0 and Rt leave out the flow from {term.source} to {term.target}: a fixed number of "
-        "people a day has no rate for each person."
+        f"R0 and Rt leave out the flow from {term.source} to {term.target}: "
+        f"{'a pulse' if term.days else 'a fixed number of people a day'} has no rate for each "
+        "person."
         for term in pattern.terms
         if term.source in infected and not _origins(pattern, term)
     ]
@@ -173,7 +174,7 @@ def _origins(network: FlowNetwork, term: Term) -> list[str]:
     """Return the compartments whose size sets a term: its source, or those who bear or shed."""
     if network.is_shed(term):
         return [link.by for link in term.links]
-    return [term.source] if term.source and term.per_person else []
+    return [term.source] if term.source and term.per_person and not term.days else []
 
 
 def _new_infections(

@@ -60,7 +60,7 @@ class Steps:
     Parameters
     ----------
     values : sequence of float
-        The rates, per day: one more than there are `days`.
+        The rates, per day: one more than there are `days`. For `Model.by_group`, contact matrices.
     days : sequence of int
         The whole days, in order, on which the second and later values take over.
 
@@ -90,6 +90,15 @@ class Steps:
         return values[step] if values.ndim == 1 else values[step[:, 0]]  # a column a run
 
 
+def by_first_day(contacts: Any) -> dict[int, Any]:
+    """Return each matrix of contacts, which may be `Steps`, under the day that it takes over."""
+    if not isinstance(contacts, Steps):
+        return {0: contacts}
+    return dict(
+        zip([0, *(max(int(day), 0) for day in contacts.days)], contacts.values, strict=True)
+    )
+
+
 def rate_on(rate: Any, t: NDArray) -> NDArray:
     """Evaluate a number, an array of runs or a function on the column of times `t`."""
     if not callable(rate):
@@ -113,6 +122,16 @@ def today(t: NDArray) -> NDArray:
     return t
 
 
+def first_day(rates: Rates) -> int:
+    """Return the day on which a run with these rates begins: 0, unless it is a forecast."""
+    return int(rates[CLOCK](np.zeros(1)).item()) if CLOCK in rates else 0  # type: ignore[operator]
+
+
+def added_to(name: str) -> str:
+    """Name, among the rates, what a scenario adds to a parameter once it has multiplied it."""
+    return f"added to {name}"
+
+
 def factor_on(name: str) -> str:
     """Name, among the rates, what a scenario multiplies a parameter by. No model's name is."""
     return f"factor on {name}"
@@ -134,6 +153,8 @@ def _values_on(network: FlowNetwork, rates: Rates, t: NDArray) -> dict[str, NDAr
     for name in network.parameters:
         if factor_on(name) in rates:
             values[name] = values[name] * rate_on(rates[factor_on(name)], t)
+        if added_to(name) in rates:
+            values[name] = values[name] + rate_on(rates[added_to(name)], t)
     return values | {CLOCK: rates.get(CLOCK, today)(t)}
 
 

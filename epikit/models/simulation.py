@@ -15,7 +15,16 @@ from epikit.errors import DataError
 from epikit.models import stochastic
 from epikit.models.groups import state_by_group
 from epikit.models.network import FlowNetwork, reachable
-from epikit.models.rates import JUST, NODES, Rates, is_constant, nodes_of, rates_on, term_rates
+from epikit.models.rates import (
+    JUST,
+    NODES,
+    Rates,
+    first_day,
+    is_constant,
+    nodes_of,
+    rates_on,
+    term_rates,
+)
 
 _RATES_AT_ONCE = 500_000  # values in one block of the rate table, which bounds memory
 _FIRST_BLOCK = 150  # pieces; until those are sampled, the number of runs is not known
@@ -155,11 +164,12 @@ def run(
     first_block, first_table = next(tables)
     runs = _start(network, initial, days, count=first_table.shape[-1])
     state = runs.states[0].copy()
+    arrays = network.arrays.from_day(first_day(rates))
     for block, table in chain([(first_block, first_table)], tables):
         if limited:
-            steps = euler_steps or steps_needed(table, state, network.arrays)
+            steps = euler_steps or steps_needed(table, state, arrays)
             check_work(network, steps * days, "fewer days, slower rates or a longer step")
-        integrate(state, block, table, network.arrays, euler_steps, runs.states, runs.moved)
+        integrate(state, block, table, arrays, euler_steps, runs.states, runs.moved)
     return runs
 
 
@@ -252,8 +262,9 @@ def run_stochastic(
     for start in range(0, days, days_at_once):
         block = np.arange(start, min(start + days_at_once, days))
         table = rates_on(network, rates, block[:, None] + np.arange(steps) / steps + JUST, width)
+        arrays = network.arrays.from_day(first_day(rates) + start)
         outcome = stochastic.step_through(
-            state, table, network.arrays, rng, runs.states[start + 1 :], runs.moved[start:], shared
+            state, table, arrays, rng, runs.states[start + 1 :], runs.moved[start:], shared
         )
         if outcome == stochastic.STEP_TOO_LONG:
             raise DataError(f"A step of {step:g} days is too long for these rates. Shorten it.")

@@ -9,6 +9,8 @@ Leaps       Where events come thick and fast, a step Δt moves many people, in t
             variance are of order Δt². This is trapezoidal tau-leaping.
 Steps       In each step Δt a person takes a flow with probability rate × Δt. This chain binomial
             is the stochastic form of Euler's method, and lags as that does, by an order of Δt.
+
+In all three, a pulse takes each person in its source with the probability of its share.
 """
 
 import math
@@ -17,7 +19,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epikit.core.compiling import compiled, inlined
-from epikit.core.flows import OUTSIDE, FlowArrays, count_pools, move, write_flows
+from epikit.core.flows import (
+    OUTSIDE,
+    FlowArrays,
+    count_pools,
+    move,
+    move_people,
+    pulses_at,
+    share_of,
+    write_flows,
+)
 from epikit.core.integrator import add, copy, read_parabola
 
 DONE, STEP_TOO_LONG, TOO_MANY = 0, 1, 2
@@ -56,6 +67,11 @@ def events_and_leaps(
         for run in range(state.shape[1]):
             for c in range(len(state)):
                 people[c, 0] = state[c, run]
+            for i in pulses_at(times[piece], net):
+                f = net.pulse[i]
+                taken = rng.binomial(int(people[net.source[f], 0]), share_of(nodes[0, f, 0]))
+                move_people(people, f, 0, taken, net)
+                moved[day, f, run] += taken
             for f in range(terms):
                 clocks[f] = rng.random() if _is_rationed(net, f) else rng.standard_exponential()
             count_pools(people, net, per_head)
@@ -180,7 +196,15 @@ def step_through(
     rate, movers = np.zeros((terms, runs)), np.zeros((terms, runs))
     per_head = np.ones((len(net.pools) + 1, runs))
     undecided, room = np.zeros_like(state), np.zeros_like(state)
+    normals = np.zeros((terms, runs))
     for day in range(days):
+        for i in pulses_at(day, net):
+            f = net.pulse[i]
+            for run in range(runs):
+                share = share_of(rates[day, 0, f, min(run, width - 1)])
+                taken = binomial_at(rng.standard_normal(), state[net.source[f], run], share)
+                move_people(state, f, run, taken, net)
+                moved[day, f, run] += taken
         for step in range(steps):
             for f in range(terms):
                 for run in range(runs):
@@ -191,7 +215,7 @@ def step_through(
             # So far those are the expected movers. Now draw the real ones.
             copy(state, out=undecided)
             copy(state, out=room)
-            outcome = _draw(movers, undecided, room, net, rng, shared)
+            outcome = _draw(movers, undecided, room, net, rng, shared, normals)
             if outcome != DONE:
                 return outcome
             _ration(movers, undecided, net, rng)
@@ -209,6 +233,7 @@ def _draw(
     net: FlowArrays,
     rng: np.random.Generator,
     shared: bool,
+    normals: NDArray,
 ) -> int:
     """Draw the births, and those who take each flow that has a rate per person.
 
@@ -217,7 +242,9 @@ def _draw(
     for f in range(len(movers)):
         source = net.source[f]
         for run in range(movers.shape[1]):
-            expected, z = movers[f, run], rng.standard_normal() if shared else 0.0
+            if shared and net.twin[f] == f:
+                normals[f, run] = rng.standard_normal()
+            expected, z = movers[f, run], normals[net.twin[f], run]
             if source == OUTSIDE:
                 if not expected < _MOST_PEOPLE:
                     return TOO_MANY

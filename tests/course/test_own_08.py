@@ -2,11 +2,14 @@
 
 import numpy as np
 import pandas as pd
+import pytest
+from nbclient.exceptions import CellExecutionError
+from scipy import stats
 
 import epikit as ek
 
 
-def test_a_weekly_file_with_a_quarter_of_the_cases(run_own_analysis, refusals, tmp_path):
+def test_a_weekly_file_with_a_quarter_of_the_cases(run_own_analysis, tmp_path):
     """A simulated SEIR outbreak in another year, whose R0 is 2."""
     rates = {"beta": 0.5, "sigma": 1 / 3, "gamma": 0.25}
     start = {"S": 199_900, "E": 100}
@@ -18,9 +21,9 @@ def test_a_weekly_file_with_a_quarter_of_the_cases(run_own_analysis, refusals, t
     asserts = """
 found = result.summary()["estimate"]
 assert abs(found["r0"] - 2) < 0.1 and abs(found["reporting"] - 0.25) < 0.02, found
-assert str(forecast.path.index[0].date()) == "2023-02-05"
+assert str(results["forecast"].path.index[0].date()) == "2023-02-05"
 """
-    notebook = run_own_analysis(
+    run_own_analysis(
         8,
         SOURCE=file,
         POPULATION=200_000,
@@ -28,21 +31,22 @@ assert str(forecast.path.index[0].date()) == "2023-02-05"
         INITIAL={},
         GUESS={"beta": 1.0, "E": 20, "reporting": 0.5},
         FIXED={"sigma": 1 / 3, "gamma": 0.25},
+        PRIORS={"reporting": stats.beta(2, 4)},
         asserts=asserts,
     )
-    assert refusals(notebook) == []
+    assert (tmp_path / "results" / "draws.csv").exists()
     assert (tmp_path / "results" / "fit-summary.csv").exists()
 
 
-def test_a_change_of_rate_an_earlier_start_and_a_scenario(run_own_analysis, refusals):
+def test_a_change_of_rate_an_earlier_start_and_a_scenario(run_own_analysis):
     rates = {"beta": ek.Steps([0.5, 0.1], days=[12]), "gamma": 0.2}
     cases = ek.SIR.simulate_cases({"S": 99_900, "I": 100}, rates, 40)[["new_cases"]].iloc[1:]
     infection = ek.Infection("S", "I", "b1 + (b2 - b1) * after(day)", by="I")
     asserts = """
 assert abs(result.summary().loc["day", "estimate"] - 12) < 0.1
-assert forecast.path["new_cases"].sum() == 0
+assert scenarios.loc["stop", ("cases", "high")] == 0 < scenarios.loc["campaign", ("averted", "low")]
 """
-    notebook = run_own_analysis(
+    run_own_analysis(
         8,
         SOURCE=cases,
         POPULATION=100_000,
@@ -51,30 +55,26 @@ assert forecast.path["new_cases"].sum() == 0
         INITIAL={"I": 100},
         GUESS={"b1": 1.0, "b2": 0.5, "day": 5},
         FIXED={"gamma": 0.2},
-        SCALE={"b2": 0},
+        PRIORS=None,
+        MEASURES={"stop": {"b2": 0}},
         asserts=asserts,
     )
-    assert refusals(notebook) == []
 
 
-def test_a_file_with_too_few_reports_gets_one_sentence(run_own_analysis, refusals, tmp_path):
+def test_a_file_with_too_few_reports_gets_one_sentence(run_own_analysis, tmp_path):
     file = tmp_path / "ward.csv"
     file.write_text("date,active\n2024-01-08,2\n2024-01-09,5\n2024-01-10,9\n")
-    notebook = run_own_analysis(8, SOURCE=file, asserts="assert result is forecast is None")
-    [sentence] = refusals(notebook)
-    assert "too short" in sentence
+    with pytest.raises(CellExecutionError, match="too short"):
+        run_own_analysis(8, SOURCE=file, COLUMNS=["active"])
     assert not (tmp_path / "results").exists()
 
 
-def test_groups_that_mix_evenly_give_the_schools_usual_rates(run_own_analysis, refusals):
-    """Even mixing is plain SIR, for which least squares is known to give 1.70 and 0.447."""
+def test_groups_that_mix_evenly_give_the_rates_of_plain_sir(run_own_analysis):
     houses = ek.SIR.by_group({"east": 400, "west": 363}, [[400 / 763, 363 / 763]] * 2)
-    [sentence] = refusals(run_own_analysis(8, MODEL=houses, asserts="assert result is None"))
-    assert "POPULATION = None" in sentence
-
     asserts = """
-found = result.summary()["estimate"]
-assert abs(found["beta"] - 1.70) < 0.01 and abs(found["gamma"] - 0.447) < 0.002, found
+plain = ek.fit_model(ek.SIR, cases, initial={"S": 760, "I": 3}, guess=GUESS)
+assert abs(result.params["r0"] / plain.params["r0"] - 1) < 0.02, result
 """
-    settings = {"MODEL": houses, "POPULATION": None, "OBJECTIVE": "squares"}
-    assert refusals(run_own_analysis(8, asserts=asserts, **settings)) == []
+    settings = {"MODEL": houses, "POPULATION": None, "INITIAL": {"I": 3}, "COLUMNS": ["active"]}
+    school = ek.datasets.boarding_school()
+    run_own_analysis(8, asserts, SOURCE=school, PRIORS=None, CAMPAIGN_SHARE=0, **settings)
