@@ -6,7 +6,17 @@ import os
 import sys
 import warnings
 
-PARTS = ("ratios", "models", "fits", "redraw", "site_frames", "notebooks", "scaling", "start_up")
+PARTS = (
+    "ratios",
+    "models",
+    "fits",
+    "posteriors",
+    "redraw",
+    "site_frames",
+    "notebooks",
+    "scaling",
+    "start_up",
+)
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")

@@ -25,6 +25,7 @@ ENOUGH = 1000  # effective draws of every parameter
 _WALKERS, _FEW_PARAMETERS = 200, 8
 _ROUND, _WARM_UP, _MOST_STEPS = 5, 10, 1000  # in steps
 _SHORTEST_CHAIN = 10  # in autocorrelation times. A shorter one cannot tell how long that time is
+_SETTLED = 0.35  # in standard deviations: five times what chance moves the mean of the walkers
 _KEPT = 4000  # draws
 _EDGE = 1e-9  # how close to a bound a walker may start, as a share of the range
 _SURPRISING = (0.001, 0.999)  # of a prior
@@ -134,9 +135,10 @@ def sample(log_density: Any, starts: NDArray, rng: np.random.Generator) -> tuple
     with progress_bar("Effective draws", total=ENOUGH, delay=2) as bar, np.errstate(all="ignore"):
         for steps in range(_ROUND, _MOST_STEPS + 1, _ROUND):
             state = sampler.run_mcmc(state, _ROUND, skip_initial_state_check=True)
-            if steps < _MOST_STEPS / 2 and _fetch_stragglers(state, rng):
-                warm_up = steps + _ROUND
-            warm_up = max(warm_up, steps // 4)
+            if steps < _MOST_STEPS / 2:
+                has_stragglers = _fetch_stragglers(state, rng)
+                arrival = steps + _ROUND if has_stragglers else _arrival(sampler.get_chain())
+                warm_up = max(warm_up, arrival, steps // 4)
             if steps > warm_up + 1:
                 chain = sampler.get_chain(discard=warm_up)
                 size = effective_size(chain)
@@ -156,6 +158,14 @@ def _fetch_stragglers(state: Any, rng: np.random.Generator) -> bool:
     return bool(is_lost.any())
 
 
+def _arrival(chain: NDArray) -> int:
+    """Return the step from which the walkers' mean has stayed about where it now is."""
+    now = np.concatenate(chain[-_ROUND:])
+    distances = np.abs(chain.mean(axis=1) - now.mean(axis=0)) / now.std(axis=0)
+    away = np.flatnonzero(distances.max(axis=1) > _SETTLED)
+    return int(away[-1]) + _ROUND if len(away) else 0
+
+
 def effective_size(chain: NDArray) -> float:
     """Return the effective size of (steps, walkers, parameters), for its worst parameter.
 
@@ -164,7 +174,8 @@ def effective_size(chain: NDArray) -> float:
     This is the comparison that the split R-hat makes.
     """
     means = np.concatenate([half.mean(axis=0) for half in np.array_split(chain, 2)])
-    return float(len(means) * np.min(chain.var(axis=(0, 1)) / means.var(axis=0)))
+    variances = np.median(chain.var(axis=1), axis=0)  # within a step, so that no drift counts
+    return float(len(means) * np.min(variances / means.var(axis=0)))
 
 
 class PosteriorModel(LikeliestModel):
@@ -199,8 +210,7 @@ class PosteriorModel(LikeliestModel):
         >>> from scipy import stats
         >>> result = ek.fit_model(ek.SIR, ek.datasets.boarding_school(), initial={"S": 760, "I": 3},
         ...                       guess={"beta": 1}, priors={"gamma": stats.uniform(0.2, 0.6)})
-        >>> [ax.get_title("left") for ax in result.plot_priors()]
-        ['beta', 'gamma', 'noise_active']
+        >>> beta, gamma, noise = result.plot_priors()
         """
         from epikit.plotting.decision_plots import draw_priors
 

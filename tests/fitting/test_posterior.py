@@ -43,7 +43,8 @@ def test_truths_from_the_prior_have_uniform_ranks():
     ranks = posteriors.ranks(20)
     for _, below in ranks.items():
         assert stats.kstest(below, "uniform").pvalue > 0.01
-        assert np.sum(abs(below - 0.5) < 0.475) >= 17
+    covered = (abs(ranks - 0.5) < 0.475).sum()
+    assert (covered >= stats.binom(len(ranks), 0.95).ppf(0.01 / 3)).all()  # three quantities
 
 
 def test_it_agrees_with_mcmc_on_an_exact_particle_filter():
@@ -118,6 +119,8 @@ def test_the_effective_size_is_that_of_a_known_chain():
         chain[step] = rho * chain[step - 1] + np.sqrt(1 - rho**2) * chain[step]
     expected = chain.size * (1 - rho) / (1 + rho)
     assert posterior.effective_size(chain) == pytest.approx(expected, rel=0.2)
+    drifting = chain + 9 * np.exp(-np.arange(600) / 100)[:, None, None]
+    assert posterior.effective_size(drifting) < 500
     chain[:, :100] += 5  # walkers that never meet
     assert posterior.effective_size(chain) < 500
 
