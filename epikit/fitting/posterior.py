@@ -126,7 +126,7 @@ def sample(log_density: Any, starts: NDArray, rng: np.random.Generator) -> tuple
     """Run until the effective size is enough. Return the draws, their densities, and that size."""
     import emcee
 
-    # Proposals from a smoothed picture of the other walkers go furthest, but only in few dimensions.
+    # Proposals from a smoothed picture of the other walkers go furthest, in few dimensions.
     share = 0.95 if starts.shape[1] <= _FEW_PARAMETERS else 0.2
     moves = [(emcee.moves.KDEMove(), share), (emcee.moves.DEMove(), 1 - share)]
     sampler = emcee.EnsembleSampler(*starts.shape, log_density, moves=moves, vectorize=True)
