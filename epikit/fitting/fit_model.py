@@ -15,7 +15,7 @@ from epikit.errors import DataError
 from epikit.fitting.change_points import search_dates, sse_within
 from epikit.fitting.fitted_model import FittedModel, LikeliestModel
 from epikit.fitting.forward import ForwardModel, residuals_of
-from epikit.fitting.identifiability import unidentified
+from epikit.fitting.identifiability import too_fast_to_see, unidentified
 from epikit.fitting.least_squares import Fit, least_squares, stops
 from epikit.fitting.maximum_likelihood import LikelihoodFit
 from epikit.fitting.model_result import own_model_result
@@ -232,6 +232,7 @@ def _left_open(fitted: FittedModel, unknowns: Unknowns, reports: Sequence[Observ
     fit = fitted.fit
     warnings = unidentified(fitted.forward, reports, unknowns, fit.estimates(), fit.information)
     warnings += stops(unknowns.parameters, fit.values, fit.converged)
+    warnings += too_fast_to_see(fitted.forward, fit.best)
     if fit.alternatives:
         other = ", ".join(f"{name} {value:.3g}" for name, value in fit.alternatives[0].items())
         covered = "leave it out" if isinstance(fit, Fit) else "span both"

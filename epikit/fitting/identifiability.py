@@ -21,6 +21,7 @@ from epikit.results.observed import Observed
 
 _LOOSE, _LOOSE_SEED, _FIXED = 0.5, 2.0, 0.4  # standard errors, as shares of the estimate
 _FINEST = 0.01  # of a column's largest report: no conclusion should rest on less
+_FAST, _BARELY = 0.7, 1.15  # a rate per day that daily reports hardly resolve, and an R0 near 1
 _MOST_NAMED = 2  # combinations in a warning
 _SEED = "the seed"  # a factor on the infected people of day 0 who were given, and not guessed
 
@@ -130,3 +131,21 @@ def _pairs(
         if found:
             _, sign, value = min(found)
             yield (i, j), f"{names[i]} {sign} {names[j]} (about {value:.3g})"
+
+
+def too_fast_to_see(forward: ForwardModel, best: Values) -> list[str]:
+    """Warn of a fit in which cases come and go in about a day, and barely replace themselves.
+
+    An outbreak of that kind infects few of N, and its process noise can follow any reports. So it
+    is what a likelihood finds if it takes a small share of the cases for all of them.
+    """
+    network = forward.model.network
+    rates = [best[name].item() for name in best if name in network.parameters]
+    if not network.susceptible or network.dates or max(rates, default=0) < _FAST:
+        return []
+    r0 = forward.r0(best, 0).item()
+    sentence = (
+        f"The model does not follow the data except with very fast rates and R0 {r0:.2f}. "
+        "Probably N is too large, or most cases go unreported: guess 'reporting', or fix a rate."
+    )
+    return [sentence] if 1 < r0 < _BARELY else []

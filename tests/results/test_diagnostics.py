@@ -21,6 +21,12 @@ def test_a_wrong_model_warns(name, noise):
     assert len(str(said[-1].message).split()) <= 50
 
 
+@pytest.mark.parametrize("noise", NOISES)
+def test_the_likelihood_does_not_take_a_share_of_the_cases_for_a_mild_outbreak_in_silence(noise):
+    result = fit(replace(WRONG["SIR, 12% reported"], **NOISES[noise]), SEED, "chance")
+    assert any("does not follow the data" in sentence for sentence in result.warnings)
+
+
 @pytest.mark.parametrize("objective", gillespie.OBJECTIVES)
 def test_a_right_model_seldom_warns(objective):
     trials = enumerate(RIGHT.values(), start=SEED)
