@@ -19,6 +19,7 @@ from epikit.fitting.fitted_model import FittedModel
 from epikit.fitting.model_result import IN_THE_RATES, own_model_result
 from epikit.models.declarations import Infection, Transition
 from epikit.models.model import Model
+from epikit.results.observed import as_events, is_of_people
 from epikit.results.result import Lazy, Result, Rows, draw_panels
 
 REMOVED = "recovered_or_dead"  # the running total of SIR's R
@@ -28,11 +29,16 @@ _INTERVALS = (
 )
 
 
-def by_squares(objective: str | None, papers_options: Mapping[str, bool]) -> bool:
-    """Say if the paper's least squares is asked for: by name, or by an option that only it has."""
+def by_squares(
+    table: pd.DataFrame, objective: str | None, papers_options: Mapping[str, bool]
+) -> bool:
+    """Say if the paper's least squares is asked for: by name, or by an option that only it has.
+
+    As in `fit_model`, it also takes reports that are no counts, such as fractions and rates.
+    """
     asked = [option for option, is_chosen in papers_options.items() if is_chosen]
     if objective is None:
-        return bool(asked)
+        return bool(asked) or not is_of_people(as_events(table, "new_cases").counts)
     if one_of("objective", objective, ("chance", "squares")) == "chance" and asked:
         raise DataError(
             f"{asked[0]} belongs to the paper's least squares. Leave it out, or pass "
@@ -81,6 +87,7 @@ def fit_sir(
         guess=guess,
         fixed=fixed,
         columns=columns,
+        objective="chance",
         start=table.index[0],
         seed=seed,
     )

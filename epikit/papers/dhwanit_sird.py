@@ -39,7 +39,7 @@ def fit_sird(
     *,
     population: float,
     fit_to: str = "all",
-    objective: str = "chance",
+    objective: str | None = None,
     start: Mapping[str, float] | None = None,
     seed: int | None = 0,
 ) -> Result:
@@ -54,9 +54,10 @@ def fit_sird(
     fit_to : {"all", "confirmed"}
         Cases, recoveries and deaths; or, as in the paper, confirmed cases alone, which cannot tell
         deaths from recoveries.
-    objective : {"chance", "squares"}
+    objective : {"chance", "squares"}, optional
         The likelihood with process noise, as in `fit_model`; or the paper's least squares on
-        running totals, whose intervals are too narrow.
+        running totals, whose intervals are too narrow. By default the likelihood, unless the
+        reports are not whole people.
     start : mapping, optional
         Starting values of ``beta``, ``gamma`` and ``mu``, per day.
     seed : int, optional
@@ -76,9 +77,9 @@ def fit_sird(
     >>> print(round(ek.fit_sird(cases, population=10_000).summary().loc["r0", "estimate"], 2))
     3.0
     """
-    squares = by_squares(objective, {})
     everything = one_of("fit_to", fit_to, ("all", "confirmed")) == "all"
     table = _window(cases, everything)
+    squares = by_squares(table, objective, {})
     first, is_complete = table.iloc[0], "active" in table and "deaths" in table
     initial = {"S": check_population(population, table) - first["confirmed"]}
     if is_complete:
@@ -95,7 +96,7 @@ def fit_sird(
         initial=initial,
         guess=_guess(start),
         columns=columns,
-        objective=objective,
+        objective="squares" if squares else "chance",
         start=table.index[0],
         seed=seed,
     )

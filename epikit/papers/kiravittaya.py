@@ -150,8 +150,8 @@ def fit_piecewise_sir(
     objective : {"chance", "squares"}, optional
         The likelihood with process noise, as in `fit_model`; or the paper's least squares on Euler
         steps of 0.01 day, which needs daily reports and whose intervals are too narrow. By default
-        the likelihood, unless a free curve or negative rates ask for least squares. Only least
-        squares fits δ: the likelihood starts from the first report.
+        the likelihood, unless a free curve or negative rates ask for least squares, or the reports
+        are not whole people. Only least squares fits δ: the likelihood takes the first report.
     seed : int, optional
         For the restarts.
 
@@ -177,8 +177,8 @@ def fit_piecewise_sir(
     everything = one_of("fit_to", fit_to, ("active", "all")) == "all"
     anchored = one_of("curve", curve, ("free", "anchored")) == "anchored"
     papers_options = {"curve='free'": not anchored, "allow_negative_rates": allow_negative_rates}
-    squares = by_squares(objective, papers_options)
     table = reported_days(cases, _NEEDS, piecewise.EARLY_DAYS)
+    squares = by_squares(table, objective, papers_options)
     if squares:
         table = prepare(table, _NEEDS, min_days=piecewise.EARLY_DAYS)
     require_removals(table)

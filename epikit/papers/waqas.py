@@ -346,7 +346,8 @@ def fit_decaying_sir(
     objective : {"chance", "squares"}, optional
         The likelihood of the cases and removals, as in `fit_model`; or the paper's least squares
         on the daily rates, which a few early cases can decide. By default the likelihood, unless
-        ``basis="confirmed"`` or a free curve asks for least squares.
+        ``basis="confirmed"`` or a free curve asks for least squares, or the reports are not whole
+        people.
 
     Returns
     -------
@@ -372,8 +373,9 @@ def fit_decaying_sir(
     """
     gamma = number("gamma", gamma, above=0, at_most=1)
     free = one_of("curve", curve, ("anchored", "free")) == "free"
-    squares = by_squares(objective, {"curve='free'": free, "basis='confirmed'": basis != "active"})
+    papers_options = {"curve='free'": free, "basis='confirmed'": basis != "active"}
     table = reported_days(cases, _NEEDS, _FEWEST_DAYS)
+    squares = by_squares(table, objective, papers_options)
     # Only the likelihood takes blank days. Its daily rates, which are only shown, skip over them.
     daily = table if squares else table.fillna(table[list(_NEEDS)].interpolate())
     rates = daily_rates(daily, basis=basis)

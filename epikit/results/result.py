@@ -160,7 +160,7 @@ class Result(Viewed):
         scale : mapping, optional
             A scenario, for a result of `fit_model`: a factor on each of some parameters, as in
             ``{"beta": 0.7}``. It applies once the data end. It may be `Steps` or `Linear`, whose
-            day 0 is the last day of the data.
+            day 0 is the last day of the data. ``{"set": {"share": 0.6}}`` sets a parameter instead.
         seed : int, optional
             For the random draws behind the intervals. Scenarios with one seed share their draws.
 

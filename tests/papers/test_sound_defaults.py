@@ -112,3 +112,20 @@ def test_one_early_day_no_longer_decides_the_decay():
 def test_a_result_can_be_sent_to_another_process():
     result = ek.fit_decaying_sir(PAKISTAN, gamma=0.043)
     assert pickle.loads(pickle.dumps(result)).milestones().equals(result.milestones())
+
+
+def test_fractions_of_a_population_are_fitted_by_least_squares():
+    rates = {"beta": 0.3, "gamma": 0.09, "mu": 0.01}
+    shares = ek.SIRD.simulate_cases({"S": 99_900, "I": 100}, rates, 60) / 1e5
+    for fit in ek.fit_sird, ek.fit_piecewise_sir:
+        result = fit(shares, population=1)
+        assert result.params["r0"] == pytest.approx(3, rel=0.01)
+        assert "least squares" in result.intervals
+
+
+def test_a_repaired_table_is_still_fitted_by_the_likelihood():
+    rates = {"beta": 0.3, "gamma": 0.09, "mu": 0.01}
+    cases = ek.SIRD.simulate_cases({"S": 99_900, "I": 100}, rates, 60, chance=True)
+    totals = cases[["confirmed", "recovered", "deaths"]].copy()
+    totals.iloc[55:, 0] -= 1500  # a revision, for which the earlier totals are scaled down
+    assert "aic" in ek.fit_sird(ek.repair_cases(totals), population=1e5).params

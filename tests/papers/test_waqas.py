@@ -60,7 +60,7 @@ def test_a_known_decay_comes_back():
 
 @pytest.mark.parametrize("objective", ["chance", "squares"])
 def test_growth_without_decay_has_no_peak(objective):
-    cases = ek.SIR.simulate_cases({"S": 1e13, "I": 100}, {"beta": 0.3, "gamma": 0.05}, 30)
+    cases = ek.SIR.simulate_cases({"S": 1e13, "I": 100}, {"beta": 0.3, "gamma": 0.05}, 30).round()
     with pytest.warns(ek.FitWarning, match="does not end"):
         result = ek.fit_decaying_sir(cases, gamma=0.05, objective=objective)
     assert pd.isna(result.milestones()["peak_date"])
