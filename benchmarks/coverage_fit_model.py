@@ -27,7 +27,8 @@ def r0(setting: Setting, rng: np.random.Generator, columns: Any = slice(None)) -
     """Fit both rates, to the whole table or to one that has only some columns."""
     cases, initial = outbreak(setting, rng)
     result = ek.fit_model(ek.SIR, cases.loc[:, columns], initial=initial, guess=GUESS)
-    return BETA / GAMMA, *result.summary().loc["r0", ["low", "high"]]
+    low, high = result.conf_int().loc["r0"]
+    return BETA / GAMMA, low, high
 
 
 METHODS = {

@@ -1,7 +1,5 @@
 """The rows of three papers' fits in the coverage table, each on outbreaks of its own model."""
 
-from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,16 +28,12 @@ def sird(setting: Setting, rng: np.random.Generator) -> tuple[float, float, floa
     return 2.0, low, high
 
 
-def piecewise(
-    setting: Setting, rng: np.random.Generator, shape: str = "constant"
-) -> tuple[float, float, float]:
-    """Fit an R0 of 3, or one that steps down to 1.5 before the peak."""
-    change = 28 if setting.population == TOWN else 56
-    rates: Mapping[str, Any] = {"constant": 0.3, "step": lambda t: np.where(t < change, 0.3, 0.15)}
-    cases = _cases(setting, rng, change + 42, setting.population, beta=rates[shape], gamma=0.1)
-    result = ek.fit_piecewise_sir(cases, population=setting.population, beta=shape)
-    low, high = result.conf_int().loc["r0"]
-    return 3.0 if shape == "constant" else 1.5, low, high
+def piecewise(setting: Setting, rng: np.random.Generator) -> tuple[float, float, float]:
+    """Fit a whole wave with constant rates and an R0 of 3."""
+    days = 70 if setting.population == TOWN else 98
+    cases = _cases(setting, rng, days, setting.population, beta=0.3, gamma=0.1)
+    low, high = ek.fit_piecewise_sir(cases, population=setting.population).conf_int().loc["r0"]
+    return 3.0, low, high
 
 
 def decaying(setting: Setting, rng: np.random.Generator) -> tuple[float, float, float]:
@@ -54,6 +48,5 @@ def decaying(setting: Setting, rng: np.random.Generator) -> tuple[float, float, 
 METHODS = {
     "`fit_sird`": sird,
     "`fit_piecewise_sir`": piecewise,
-    "`fit_piecewise_sir`, after a step": partial(piecewise, shape="step"),
-    "`fit_decaying_sir`": decaying,
+    "`fit_decaying_sir`, last Rt": decaying,
 }

@@ -152,7 +152,7 @@ def _stochastic(objective: str) -> Iterator[ek.Result]:
 
 
 def _rows() -> Iterator[list[str]]:
-    kinds = {
+    kinds: dict[str, Any] = {
         f"wrong: {name}": partial(_in_turn, [replace(trial, **noise) for noise in NOISES.values()])
         for name, trial in WRONG.items()
     }

@@ -232,7 +232,8 @@ def _left_open(fitted: FittedModel, unknowns: Unknowns, reports: Sequence[Observ
     fit = fitted.fit
     warnings = unidentified(fitted.forward, reports, unknowns, fit.estimates(), fit.information)
     warnings += stops(unknowns.parameters, fit.values, fit.converged)
-    warnings += too_fast_to_see(fitted.forward, fit.best)
+    if isinstance(fitted, LikeliestModel) and fitted.has_process_noise:
+        warnings += too_fast_to_see(fitted.forward, fit.best)
     if fit.alternatives:
         other = ", ".join(f"{name} {value:.3g}" for name, value in fit.alternatives[0].items())
         covered = "leave it out" if isinstance(fit, Fit) else "span both"
