@@ -152,6 +152,9 @@ def _last_day(records: pd.DataFrame) -> pd.Timestamp:
 def _step_of_records(records: pd.DataFrame) -> int:
     """Return 7 if the events are dated by week, or else 1. Refuse dates that cannot be right."""
     dated = records.dropna()
+    events = pd.DatetimeIndex(dated["event"].unique())
+    if len(events) > 2 and (events.is_month_start.all() or events.is_month_end.all()):
+        raise DataError("The events are dated by month. A triangle needs their days or weeks.")
     weekdays = dated["event"].dt.day_of_week
     is_usual = weekdays == np.bincount(weekdays).argmax()
     step = _step(pd.DatetimeIndex(dated["event"][is_usual])) if is_usual.mean() > _MOSTLY else 1
@@ -182,6 +185,8 @@ def _dates(name: str, values: Any) -> pd.DatetimeIndex:
         given = pd.Index(values)
         if pd.api.types.is_numeric_dtype(given) and given.notna().any():
             raise TypeError("numbers are not dates")
+        if pd.api.types.infer_dtype(given) == "string":  # a time's zone may change in spring
+            given = given.astype("category").str.replace(r"[T ]\d\d:\d\d.*", "", regex=True)
         return pd.to_datetime(given, format="ISO8601").tz_localize(None).normalize()
     except (TypeError, ValueError) as error:
         raise DataError(

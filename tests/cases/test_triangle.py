@@ -74,3 +74,16 @@ def test_the_last_cases_of_an_outbreak_are_no_strays(recwarn):
 def test_bad_records_are_refused(arguments, words):
     with pytest.raises(ek.DataError, match=words):
         ek.triangle(*arguments)
+
+
+def test_times_keep_their_own_dates_when_the_clocks_change():
+    onsets = ["2024-03-30T23:30+01:00", "2024-04-01T00:30:00+02:00", None]
+    triangle = ek.triangle(onsets, ["2024-03-31", "2024-04-01", "2024-04-01"])
+    assert list(triangle.index.day) == [30, 31, 1] and triangle.iloc[0, 1] == 1
+
+
+@pytest.mark.parametrize("each", ["MS", "ME"])
+def test_events_that_are_dated_by_month_are_refused(each):
+    months = pd.date_range("2024-01-01", periods=4, freq=each).repeat(20)
+    with pytest.raises(ek.DataError, match="dated by month"):
+        ek.triangle(months, months + pd.to_timedelta(np.arange(80) % 20, "D"))
