@@ -29,6 +29,7 @@ _SETTLED = 0.35  # in standard deviations: five times what chance moves the mean
 _KEPT = 4000  # draws
 _EDGE = 1e-9  # how close to a bound a walker may start, as a share of the range
 _SURPRISING = (0.001, 0.999)  # of a prior
+_PRESSING = 0.1  # the gap from an interval to a bound that cuts it off, as a share of its width
 _LITTLE_LEARNT = 0.6  # a posterior's width, as a share of its prior's
 
 
@@ -91,7 +92,14 @@ class Posterior:
                     f"The data pull {name} to {draws.median():.3g}, at the very edge of its prior, "
                     f"{prior}. Check that prior, and the model."
                 )
-            covered = np.ptp(prior.distribution.cdf(draws.quantile(ENDS))) / prior.kept
+            first, last = draws.quantile(ENDS)
+            is_cut = prior.high != 1 and prior.distribution.cdf(prior.high) < 1  # no share passes 1
+            if is_cut and prior.high - last < _PRESSING * (last - first):
+                sentences.append(
+                    f"The posterior of {name} is cut off at its upper bound, {prior.high:g}. If it "
+                    "can be higher, give its guess as (start, low, high)."
+                )
+            covered = np.ptp(prior.distribution.cdf([first, last])) / prior.kept
             if prior.assumed and covered > _LITTLE_LEARNT:
                 unknown.append(name)
         if unknown:

@@ -151,3 +151,8 @@ def test_bad_priors_are_refused(options, message):
 def test_tristan_da_cunha_has_more_cases_than_people():
     cases = ek.datasets.tristan_da_cunha()
     assert (len(cases), cases["new_cases"].sum(), cases.attrs["population"]) == (59, 312, 284)
+
+
+def test_a_posterior_that_a_bound_cuts_off_says_so():
+    with pytest.warns(ek.FitWarning, match="beta is cut off at its upper bound, 1.7"):
+        fit_school(guess={"beta": (1, 0, 1.7)}, priors={"gamma": GAMMA, "beta": stats.lognorm(1)})
