@@ -19,10 +19,11 @@ from epikit.fitting.fitted_model import FittedModel
 from epikit.fitting.model_result import IN_THE_RATES, own_model_result
 from epikit.models.declarations import Infection, Transition
 from epikit.models.model import Model
-from epikit.results.observed import as_events, is_of_people
+from epikit.results.observed import Reports, as_events, is_of_people
 from epikit.results.result import Lazy, Result, Rows, draw_panels
 
 REMOVED = "recovered_or_dead"  # the running total of SIR's R
+_SEEN_IN_THE_SUM = ("revised", "periods", "spread", "no reports")  # faults that REMOVED shows too
 _INTERVALS = (
     "95% intervals from a likelihood that allows for process noise and for noise in the reports. "
     "They take the model's form as true."
@@ -79,8 +80,10 @@ def fit_sir(
     removed = table["confirmed"] - table["active"]
     confirmed, active = table[["confirmed", "active"]].iloc[0]
     initial = {"S": population - confirmed, "I": active, "R": max(confirmed - active, 0)}
+    # Deaths keep the sum moving, and so hide recoveries that are no longer counted.
+    hidden = Reports(table).faults(["recovered"], _SEEN_IN_THE_SUM) if REMOVED in columns else []
     table = table.assign(**{REMOVED: removed.mask(spread_days(table))})  # only what was reported
-    return fit_reports(
+    fitted, warnings = fit_reports(
         model,
         table,
         initial=initial,
@@ -91,6 +94,7 @@ def fit_sir(
         start=table.index[0],
         seed=seed,
     )
+    return fitted, hidden + warnings
 
 
 def wave_result(

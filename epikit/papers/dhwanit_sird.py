@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from epikit.arguments import number, one_of
+from epikit.arguments import mapping, number, one_of
 from epikit.cases.table import check_population, require_removals
 from epikit.errors import DataError
 from epikit.fitting.fit_model import fit_reports
@@ -129,7 +129,8 @@ def _window(cases: pd.DataFrame, everything: bool) -> pd.DataFrame:
 def _guess(start: Mapping[str, float] | None) -> dict[str, tuple[float, float, float]]:
     """Return each parameter's start and bounds."""
     rates = {"beta": 0.3, "gamma": 0.09, "mu": 0.01}
-    for name, value in (start or {}).items():
+    given = mapping("start", {} if start is None else start, "{'beta': 0.3}")
+    for name, value in given.items():
         rates[one_of("A key of start", name, rates)] = number(name, value, above=0, at_most=10)
     removal = rates["gamma"] + rates["mu"]
     return {

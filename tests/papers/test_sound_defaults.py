@@ -129,3 +129,18 @@ def test_a_repaired_table_is_still_fitted_by_the_likelihood():
     totals = cases[["confirmed", "recovered", "deaths"]].copy()
     totals.iloc[55:, 0] -= 1500  # a revision, for which the earlier totals are scaled down
     assert "aic" in ek.fit_sird(ek.repair_cases(totals), population=1e5).params
+
+
+def test_deaths_do_not_hide_recoveries_that_are_no_longer_counted():
+    rates = {"beta": 0.3, "gamma": 0.09, "mu": 0.01}
+    cases = ek.SIRD.simulate_cases({"S": 19_980, "I": 20}, rates, days=70, chance=True)
+    totals = cases[["confirmed", "recovered", "deaths"]]
+    frozen = totals.assign(recovered=totals["recovered"].clip(upper=totals["recovered"].iloc[40]))
+    with pytest.warns(ek.FitWarning):
+        result = ek.fit_piecewise_sir(frozen, population=20_000)
+    assert any("frozen at" in sentence for sentence in result.warnings)
+
+
+def test_a_date_is_no_start_for_the_rates():
+    with pytest.raises(ek.DataError, match="start must be a dict"):
+        ek.fit_sird(PAKISTAN, population=1e6, start="2020-03-01")
