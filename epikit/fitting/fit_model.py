@@ -58,9 +58,10 @@ def fit_model(
         People in each compartment on day 0. Their sum is the population.
     guess : mapping
         What to fit: a starting value, or ``(start, low, high)``. A key may be a parameter (by
-        default kept between 0 and 20, or 3,650 inside a function); a compartment, whose people on
-        day 0 come out of the first one; ``"reporting"``, the share of cases that is reported; or
-        the share of one column, such as ``"reporting_deaths"``. Shares are 1 unless named.
+        default kept between 0 and 20, or 3,650 as a divisor or inside a function); a compartment,
+        whose people on day 0 come out of the first one; ``"reporting"``, the share of cases that
+        is reported; or the share of one column, such as ``"reporting_deaths"``. Shares are 1
+        unless named.
         A day inside ``after()`` is searched for over the whole table, or between its bounds.
     fixed : mapping, optional
         Values or functions of the day for the other parameters, and shares that are known.

@@ -178,6 +178,8 @@ def _rate(network: FlowNetwork, name: str, guess: Any, last_day: int) -> Paramet
         return _parameter(name, guess, _MOST_DAYS, lowest=-np.inf)  # such as tau in exp(-t / tau)
     if any(name in term.names for term in terms if term.days):  # the share of a pulse
         return _parameter(name, guess, 1.0)
+    if any(name in formula.divisors for term in terms for formula in term.formulas):
+        return _parameter(name, guess, _MOST_DAYS, lowest=-np.inf)  # such as ill in 1 / ill
     counts_people = any(name in t.names and not t.per_person and not t.links for t in terms)
     return _parameter(name, guess, 1e9 if counts_people else _HIGHEST_RATE, lowest=-np.inf)
 

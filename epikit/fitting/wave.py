@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from epikit.arguments import one_of
+from epikit.cases.days import day
 from epikit.cases.periods import spread_days
 from epikit.cases.table import from_first_case, prepare, require_columns
 from epikit.errors import DataError
@@ -59,8 +60,14 @@ def reported_days(cases: pd.DataFrame, needs: Sequence[str], min_days: int) -> p
         raise DataError(
             "There are no cases in the table. Choose a window in which some were reported."
         )
+    last = complete.index[-1]
+    if table.loc[table.index > last, ["confirmed", *needs]].notna().any(axis=None):
+        raise DataError(
+            f"After {day(last)} there are reports, but never of all of {', '.join(needs)}. End the "
+            "window on that day, or fill the missing values with ek.repair_cases."
+        )
     first = from_first_case(complete, needs[0], min_days=min_days).index[0]
-    return table.loc[first : complete.index[-1]]
+    return table.loc[first:last]
 
 
 def fit_sir(

@@ -69,6 +69,12 @@ class Formula:
         return {name for call in self.calls for name in _names(call)}
 
     @property
+    def divisors(self) -> set[str]:
+        """The names that are divided by, such as the days of an illness."""
+        products = [node for node in ast.walk(self.tree) if isinstance(node, ast.BinOp)]
+        return {name for n in products if isinstance(n.op, ast.Div) for name in _names(n.right)}
+
+    @property
     def date_names(self) -> list[list[str]]:
         """The names inside each after()."""
         return [_names(date) for date in self.dates]

@@ -129,3 +129,11 @@ def test_many_groups_share_a_noise_unless_ones_reports_call_for_its_own():
 def test_help_opens_with_a_signature_that_can_be_read():
     signature = str(inspect.signature(ek.fit_model))
     assert len(signature) < 350 and "numpy" not in signature
+
+
+def test_a_duration_is_not_held_to_the_bounds_of_a_rate():
+    model = ek.Model("SIR", [ek.SIR.flows[0], ek.Transition("I", "R", "1 / ill")])
+    town = {"S": 99_900, "I": 100}
+    cases = model.simulate_cases(town, {"beta": 0.15, "ill": 30}, 150, chance=True)
+    result = ek.fit_model(model, cases, initial=town, guess={"beta": 0.2, "ill": 10})
+    assert result.params["ill"] == pytest.approx(30, rel=0.03)

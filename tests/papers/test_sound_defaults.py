@@ -144,3 +144,11 @@ def test_deaths_do_not_hide_recoveries_that_are_no_longer_counted():
 def test_a_date_is_no_start_for_the_rates():
     with pytest.raises(ek.DataError, match="start must be a dict"):
         ek.fit_sird(PAKISTAN, population=1e6, start="2020-03-01")
+
+
+def test_days_after_the_last_recoveries_are_not_dropped_in_silence():
+    totals = PAKISTAN[["confirmed", "recovered", "deaths"]].copy()
+    totals.loc["2020-04-11":, "recovered"] = np.nan
+    for fit in ek.fit_sird, ek.fit_piecewise_sir:
+        with pytest.raises(ek.DataError, match="After 10 April 2020 there are reports"):
+            fit(totals, population=2e8)
