@@ -104,14 +104,11 @@ def assert_sound(page):
     broken = "[data-mime-type$='stderr'], [data-mime-type$='error'], mjx-merror, [data-mjx-error]"
     assert page.locator(broken).all_inner_texts() == []
     shown = "".join(page.locator(".jp-RenderedMarkdown, .jp-OutputArea-output").all_inner_texts())
-    for sign in (
-        "$",
-        "Traceback",
-        "drawing code failed",
-        "Error displaying widget",
-        "Loading widget",
-    ):
+    for sign in "$", "Traceback", "drawing code failed":
         assert sign not in shown
+    outputs = "".join(page.locator(".jp-OutputArea-output").all_inner_texts())
+    for sign in "Error displaying widget", "Loading widget":  # the prose may explain these
+        assert sign not in outputs
     pictures = page.locator(".jp-OutputArea-output")
     described = pictures.get_by_role("img", name=re.compile(r"\w+ \w+"))
     assert described.count() == pictures.get_by_role("img").count() > 0
@@ -242,7 +239,8 @@ def test_a_quick_widget_updates_during_a_drag_on_steady_axes(open_notebook, tmp_
     assert settle(page, "print(drawn[1:])").strip() == "[40]"  # only the newest position
     assert "Size 40" in quick.inner_text()
     shown = Image.open(io.BytesIO(bytes(quick.locator("img").evaluate(BYTES))))
-    assert np.array_equal(shown, Image.open(io.BytesIO(b64decode(settle(page, NEW_FIGURE)))))
+    new = Image.open(io.BytesIO(b64decode(settle(page, NEW_FIGURE))))
+    assert np.array_equal(shown.convert("RGBA"), new)
 
     grab(page, slow)(-0.05, steps=3)
     settle(page)

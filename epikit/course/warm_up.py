@@ -17,7 +17,7 @@ def run_each_loop() -> None:
     ek.SIR.sample(pupils, rates, days=3)
     ek.SIR.sample(pupils, rates, days=3, step=1)
     pakistan = ek.datasets.pakistan()
-    ek.fit_piecewise_sir(pakistan, population=1e5)
+    ek.fit_piecewise_sir(pakistan, population=1e5, objective="squares")
     ek.ekf_rt(pakistan, population=2e8)
     ek.estimate_rt(pakistan, generation=ek.Delay(mean=5, sd=2.5))
     school = ek.datasets.boarding_school()

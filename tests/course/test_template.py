@@ -21,11 +21,11 @@ def run_template(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(ek, "setup_notebook", lambda: None)  # which would change global settings
 
-    def run(**settings):
+    def run(OPTIONS=None, **settings):
         names = {}
         for cell in lessons.read(lessons.find(7)).cells:
             if cell.cell_type == "code":
-                exec(cell.source, names)
+                exec(cell.source.replace("OPTIONS = {}", f"OPTIONS = {OPTIONS or {}}"), names)
                 names |= settings if tagged(cell, "parameters") else {}
         return names
 
@@ -35,18 +35,23 @@ def run_template(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "options", "column", "last"),
     [
-        ("all_one_region_stops.csv", {"region": "all"}, "confirmed", 1987),
-        ("wide_cases_deaths_totals.csv", {"region": "Arland"}, "confirmed", 190),
+        ("all_one_region_stops.csv", {"add": ["countriesAndTerritories"]}, "confirmed", 1987),
+        (
+            "wide_cases_deaths_totals.csv",
+            {"region": "Arland", "columns": {"values": "confirmed"}},
+            "confirmed",
+            190,
+        ),
         ("monthly_lumps_among_zeros.csv", {}, "confirmed", 647),
         ("week_number_only.csv", {}, "confirmed", 140),
         ("day_number_only.csv", {"columns": {"flu": "active"}}, "active", 2),
         (
             "line_list_three_dates.xlsx",
-            {"columns": {"Date of symptoms onset": "date"}},
+            {"records": True, "columns": {"Date of symptoms onset": "date"}},
             "confirmed",
             6,
         ),
-        ("italian_recovered.csv", {}, "active", 241),
+        ("italian_recovered.csv", {"columns": {"totale_casi": "confirmed"}}, "active", 241),
     ],
 )
 def test_the_template_runs_to_its_end_on_the_right_total(name, options, column, last, run_template):

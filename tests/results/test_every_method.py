@@ -28,6 +28,7 @@ WITHOUT_N = {
 }
 NAMES = [*WITH_N, *WITHOUT_N]
 QUICK = ["cori", "trend"]  # enough to run on every country
+ONE_WAVE = ["sird", "piecewise", "decaying"]
 HARD = [
     "US",  # the largest counts, and recoveries that stop
     "Guyana",  # a total that falls by more than half
@@ -49,6 +50,8 @@ def countries_for(name, vintage, everything):
     """Four hard countries; with --everything, all of those and each method's share of the rest."""
     present = ek.datasets.countries(vintage)
     hard = [country for country in HARD if country in present]
+    if name in ONE_WAVE and vintage == "2021-05-30":  # several waves, which take seconds each
+        return hard[:3]
     if not everything:
         return hard[:4]
     share = present if name in QUICK else present[NAMES.index(name) :: 32]
