@@ -8,7 +8,9 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from epikit.arguments import one_of
 from epikit.cases.days import day
@@ -53,21 +55,30 @@ def reported_days(cases: pd.DataFrame, needs: Sequence[str], min_days: int) -> p
     """Return the table from its first to its last report of `needs`. Days between may be blank."""
     table = prepare(cases, [], min_days=min_days)
     require_columns(table, needs)
-    complete = table[list(needs)].dropna()
-    if complete.empty:
+    counts = np.column_stack([table[name] for name in needs])
+    complete = np.flatnonzero(~np.isnan(counts).any(axis=1))
+    if not len(complete):
         raise DataError(f"No day has all of {', '.join(needs)}. Fill them with ek.repair_cases.")
-    if not (complete > 0).any(axis=None):
+    if not np.any(counts > 0):
         raise DataError(
             "There are no cases in the table. Choose a window in which some were reported."
         )
-    last = complete.index[-1]
-    if table.loc[table.index > last, ["confirmed", *needs]].notna().any(axis=None):
+    end = complete[-1] + 1
+    if not np.isnan([*counts[end:].flat, *table["confirmed"].to_numpy()[end:]]).all():
         raise DataError(
-            f"After {day(last)} there are reports, but never of all of {', '.join(needs)}. End the "
-            "window on that day, or fill the missing values with ek.repair_cases."
+            f"After {day(table.index[end - 1])} there are reports, but never of all of "
+            f"{', '.join(needs)}. End the window on that day, or fill the missing values with "
+            "ek.repair_cases."
         )
-    first = from_first_case(complete, needs[0], min_days=min_days).index[0]
-    return table.loc[first:last]
+    first = from_first_case(table.iloc[complete], needs[0], min_days=min_days).index[0]
+    return table.iloc[table.index.get_loc(first) : end]
+
+
+def with_blanks_joined(column: pd.Series) -> NDArray:
+    """Return a column's numbers, with the days between two reports on a straight line."""
+    values = column.to_numpy()
+    reported = np.flatnonzero(~np.isnan(values))
+    return np.interp(np.arange(len(values)), reported, values[reported])
 
 
 def fit_sir(

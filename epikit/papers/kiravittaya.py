@@ -22,7 +22,14 @@ from epikit.fitting.forward import ForwardModel
 from epikit.fitting.least_squares import Estimate, Fit, Values, least_squares
 from epikit.fitting.model_result import model_result
 from epikit.fitting.targets import EXPLAINED
-from epikit.fitting.wave import REMOVED, by_squares, fit_sir, reported_days, wave_result
+from epikit.fitting.wave import (
+    REMOVED,
+    by_squares,
+    fit_sir,
+    reported_days,
+    wave_result,
+    with_blanks_joined,
+)
 from epikit.models.rates import Rates
 from epikit.models.simulation import Runs
 from epikit.models.standard import SIR
@@ -199,7 +206,7 @@ def fit_piecewise_sir(
 
 def _fractions(table: pd.DataFrame, population: float) -> NDArray:
     """Return the active and the confirmed share of N, with blank days joined by a line."""
-    return table[list(_NEEDS)].interpolate().to_numpy().T / population
+    return np.array([with_blanks_joined(table[name]) for name in _NEEDS]) / population
 
 
 def _by_likelihood(
@@ -335,7 +342,7 @@ def _broken_assumptions(table: pd.DataFrame, fit: Fit, anchored: bool) -> list[s
 def _slow_recoveries(table: pd.DataFrame) -> list[str]:
     """Warn of a table from which recoveries seem to be missing."""
     removed = table["confirmed"] - table["active"]
-    days_ill = table["active"].interpolate().iloc[:-1].sum() / (removed.iloc[-1] - removed.iloc[0])
+    days_ill = with_blanks_joined(table["active"])[:-1].sum() / (removed.iloc[-1] - removed.iloc[0])
     if days_ill <= _LONGEST_ILLNESS or len(table) < _DAYS_TO_SEE_RECOVERIES:
         return []
     return [

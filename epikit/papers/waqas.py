@@ -25,7 +25,7 @@ from epikit.fitting.least_squares import (
     least_squares,
     moved,
 )
-from epikit.fitting.wave import by_squares, fit_sir, reported_days, wave_result
+from epikit.fitting.wave import by_squares, fit_sir, reported_days, wave_result, with_blanks_joined
 from epikit.results.diagnostics import Curves, Diagnosis, diagnose, last_days
 from epikit.results.forecast import Forecast
 from epikit.results.observed import Observed, Reports
@@ -304,7 +304,7 @@ def _removal_rate(cases: pd.DataFrame) -> float:
 
 
 def _days_of_illness(cases: pd.DataFrame) -> float:
-    return cases["active"].interpolate().iloc[:-1].sum()
+    return with_blanks_joined(cases["active"])[:-1].sum()
 
 
 def _gamma_against_the_reports(cases: pd.DataFrame, gamma: float) -> list[str]:
