@@ -7,9 +7,6 @@ for. Every result and picture can then give the number back, with nothing to pas
 from datetime import date
 from typing import Any, NamedTuple
 
-import pandas as pd
-from numpy.typing import NDArray
-
 
 class Numbering(NamedTuple):
     """Days or weeks, counted from the day on which number 0 ends."""
@@ -45,8 +42,3 @@ def day(when: Any) -> str:
 def calendar_day(when: Any) -> str:
     """Spell a date as it stands, even on the placeholder calendar."""
     return f"{when.day} {when:%B %Y}"
-
-
-def day_numbers(dates: pd.DatetimeIndex) -> NDArray:
-    """Return dates as whole numbers, which count days."""
-    return dates.to_numpy().astype("datetime64[D]").astype(int)
