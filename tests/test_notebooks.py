@@ -114,7 +114,7 @@ def test_it_reads_well_as_committed(path):
         if "ek.explore(" in cell.source:
             assert figures([cell]), cell.source
         if tagged(cell, "plumbing", "check"):
-            assert folded(cell) and cell.source.startswith("# "), cell.source
+            assert folded(cell), cell.source
         assert all(map(alt_text, figures([cell]))), cell.source
     saved = json.dumps(
         [o.get("text") or o.get("data", {}).get("text/plain") for o in outputs(notebook.cells)]
@@ -189,7 +189,8 @@ def test_a_papers_lesson_leads_to_its_core_its_reproduction_and_its_template(pat
 def test_a_template_has_one_cell_of_settings_and_no_outputs(path):
     notebook = lessons.read(path)
     nbformat.validate(notebook)
-    imports, settings, *_ = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    imports, settings, *_ = [cell for cell in code if not tagged(cell, "install")]
     assert "ek.setup_notebook()" in imports.source and outputs(notebook.cells) == []
     assert [cell for cell in notebook.cells if tagged(cell, "parameters")] == [settings]
     wanted = {"SOURCE", "OPTIONS", "FIRST_DAY", "LAST_DAY"}

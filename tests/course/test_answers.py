@@ -1,5 +1,6 @@
 import datetime
 from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ import epikit as ek
 from epikit.plotting import notices
 
 DAY = pd.Timestamp("2020-05-29")
+NAMES = {"r0", "final size"}
+NOT_RIGHT = "Not right.", "Not checked."
 ODDITIES = [
     *(np.nan, np.inf, 10**400, 1j, pd.NA, pd.NaT, Decimal("sNaN"), b"7", "", "<b>", "2020-13-45"),
     *(len, {}, [], [[1, 2], [3]], np.eye(2), np.timedelta64(3, "D"), pd.DataFrame({"a": [1]})),
@@ -35,10 +38,10 @@ def shown(monkeypatch):
         (-7, -6.5, "too low"),
         (0.001, 0, "Right."),
         (10.02, 6.93, "That is 1/r."),
-        ("6.93", 6.93, "without quotation marks"),
+        (np.nan, 6.93, "Not right. That is no finite number"),
+        ("7.1", 6.93, "too high"),
+        ("0.933%", 0.933, "too low"),
         (True, 1, "A number is wanted"),
-        (93.3, 0.933, "looks like a per cent"),
-        (0.933, 93.3, "looks like a share"),
         (" sir ", "SIR", "Right."),
         ("SEIR", "SIR", "Not right."),
         (np.True_, True, "Right."),
@@ -51,6 +54,10 @@ def shown(monkeypatch):
         (1, [1, 2], "A list of 2"),
         (["b", "A"], {"a", "b"}, "Right."),
         (["a"], {"a", "b"}, "missing"),
+        ("r0, peak day", NAMES, "Not right. One or more do not belong"),
+        ("r0, final size, peak day", NAMES, "Not right. One or more do not belong"),
+        ("R0", NAMES, "Not right. Some are missing"),
+        ("-1", "1", "Not right."),
     ],
 )
 def test_what_a_check_says(answer, right, says, shown):
@@ -58,18 +65,62 @@ def test_what_a_check_says(answer, right, says, shown):
     assert says in shown[0]["text/plain"]
 
 
+@pytest.mark.parametrize(
+    ("right", "understood", "not_understood"),
+    [
+        (
+            NAMES,
+            [
+                *("r0, final size", "Final size and R0", "R₀; final-size.", "['r0', 'final size']"),
+                *(["r0, final size"], ("$R_0$", "final_size"), frozenset(NAMES)),
+                dict.fromkeys(NAMES).keys(),
+            ],
+            ["r0 final size", ["r0", "the final size"]],
+        ),
+        ({"Trinidad and Tobago"}, ["Trinidad and Tobago"], []),
+        (0.933, ["0.933", "93.3%", " 93.3 % ", Fraction(14, 15)], [93.3, "0,933", (0, 933)]),
+        (93.3, ["93.3%"], [0.933]),
+        (-2290, ["−2290", "-2.29e3"], ["-2,290", "-2290 people"]),
+        ([80, 100], ["80, 100", "[80, 100]", "80 and 100", ["80", 100]], [{80, 100}, "80 100"]),
+        ([0.15, 90], ["15%, 90"], [[15, 90]]),
+        (DAY, ["29th May 2020", "May 29th, 2020", "2020-5-29"], ["29/05/2020", "29 May"]),
+    ],
+)
+def test_a_right_answer_in_another_form_is_not_called_wrong(
+    right, understood, not_understood, shown
+):
+    for answer in understood + not_understood:
+        ek.check_answer(answer, right)
+    verdicts = [data["text/plain"].partition(".")[0] for data in shown]
+    assert verdicts == ["Right"] * len(understood) + ["Not checked"] * len(not_understood)
+
+
+def test_an_exercise_is_looked_up_by_its_name(shown):
+    for answer in (1 - 1 / 15) / 0.97, 1 - 1 / 15, 0.5, 0.97:
+        ek.check_answer(answer, exercise="0.share_vaccinated", mistakes={0.5: "Not half."})
+    for answer in "r0, final size", "final size, r0, peak height":
+        ek.check_answer(answer, exercise="0.unchanged")
+    says = ["Right.", "must be immune", "Not half.", "too high", "Right.", "more spread out"]
+    assert all(words in data["text/plain"] for words, data in zip(says, shown, strict=True))
+    with pytest.raises(ek.DataError, match="no exercise '0.nothing'"):
+        ek.check_answer(1, exercise="0.nothing")
+    for both_or_neither in {"right": 1, "exercise": "0.unchanged"}, {}:
+        with pytest.raises(ek.DataError, match="either the right answer or"):
+            ek.check_answer(1, **both_or_neither)
+
+
 @pytest.mark.parametrize("right", [6.93, "SIR", DAY, True, [6.93, 8], {"SIR", "SIS"}])
 def test_no_answer_raises_an_error_or_brings_out_the_right_one(right, shown):
     for answer in ODDITIES:
         ek.check_answer(answer, right, mistakes={(1, 9): "A pair.", "x": "A letter."})
     texts = [data["text/plain"] for data in shown]
-    assert len(texts) == len(ODDITIES) and all(text.startswith("Not right.") for text in texts)
+    assert len(texts) == len(ODDITIES) and all(text.startswith(NOT_RIGHT) for text in texts)
     assert not any(secret in text for text in texts for secret in ("6.93", "SIR", "29"))
 
 
 @pytest.mark.parametrize("answer", [..., None, 7.1, 10, *ODDITIES])
 def test_a_strict_check_raises_unless_the_answer_is_right(answer, shown):
-    with pytest.raises(AssertionError, match="^Not (right|yet answered)") as raised:
+    with pytest.raises(AssertionError, match="^Not (right|checked|yet answered)") as raised:
         ek.check_answer(answer, 6.93, mistakes={10: "That is 1/r."}, strict=True)
     assert "6.93" not in str(raised.value)
     ek.check_answer(6.9, 6.93, strict=True)
