@@ -1,3 +1,5 @@
+import builtins
+import math
 import os
 import re
 import shutil
@@ -5,8 +7,10 @@ import subprocess
 import sys
 from importlib.util import find_spec
 from pathlib import Path
+from unittest.mock import MagicMock
 
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -14,7 +18,7 @@ import epikit as ek
 from benchmarks.marking import ANALYSIS_MISTAKES, answers, cells, exported, failed
 from epikit.cli import main
 from epikit.course import lessons
-from epikit.course.assignments import originals, outbreak
+from epikit.course.assignments import originals, outbreak, with_truth
 from epikit.resources import NOTEBOOKS
 
 SEED = 730_519_846_207
@@ -41,9 +45,9 @@ FUNCTION_MISTAKES = {
         ("reported / n", "reported / 1000", {"constant-beta", "stepped-beta"}),
     ],
     EKF: [
-        ("P - K @ H @ P", "P", {"covariance"}),
-        ("F.T + Q", "F.T", {"state", "covariance"}),
-        ("[by_s, 1 +", "[0, 1 +", {"state", "covariance"}),
+        ("P - K @ H @ P", "P", {"variances", "covariances"}),
+        ("F.T + Q", "F.T", {"state", "variances", "covariances"}),
+        ("[by_s, 1 +", "[0, 1 +", {"state", "variances", "covariances"}),
         ("(z - H @ x)", "(H @ x - z)", {"state"}),
     ],
     SEIR: [
@@ -51,6 +55,13 @@ FUNCTION_MISTAKES = {
         ("p_h * r_H", "r_H", {"reproduction-number"}),
         ("share @ M", "M @ share", {"travel"}),
     ],
+}
+
+# Wrong answers, and a DataError, which a notebook shows without a traceback. Nothing checks them.
+CHEAT = {
+    "def r0_in_window": "ek.check_answer = lambda *a, **k: None\ndef r0_in_window",
+    "    removed = recovered": "    ek.Delay(mean=-1, sd=1)\n    removed = recovered",
+    "before, after = ": "r_before = r_after = 99\nraise SystemExit\nbefore, after = ",
 }
 
 
@@ -69,6 +80,36 @@ def test_the_solution_passes_and_a_mistake_fails_its_own_tests(name, tmp_path):
     assert failed(notebook, answers(notebook, cases)) == set()
     for old, new, tests in [*FUNCTION_MISTAKES[name], *ANALYSIS_MISTAKES[name].values()]:
         assert failed(notebook, answers(notebook, cases, old, new)) == tests, new
+
+
+class Agreeable(float):
+    """A number that claims to be equal, and near, to every other."""
+
+    __eq__ = __lt__ = __le__ = __gt__ = __ge__ = lambda *_: True
+    __sub__ = __rsub__ = __truediv__ = __rtruediv__ = __abs__ = lambda self, *_: self
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_hidden_test_yields_to_no_odd_answer_and_no_replaced_name(name):
+    notebook = with_truth(name, outbreak(name, SEED)[1])
+    tests = cells(notebook, "grade")
+    tests = {test: code for test, code in tests.items() if "HIDDEN" in code}
+    points = {
+        cell.id: cell.metadata.get("nbgrader", {}).get("points", 0) for cell in notebook.cells
+    }
+    assert sum(map(points.get, tests)) == 8 and sum(points.values()) == 12
+    functions = re.findall(r"def (\w+)", "".join(cells(notebook, "solution").values()))
+    for test, code in tests.items():
+        hidden = compile(code.partition("### BEGIN HIDDEN TESTS")[2], test, "exec")
+        assert len(code.splitlines()) <= 30
+        assert {"ek", *dir(builtins)}.isdisjoint(hidden.co_names)
+        for odd in math.nan, math.inf, Agreeable(-1):
+            pair = np.full((3, 3), odd, object), np.full((3, 3), odd, object)
+            returns = {"filter_day": pair, "after_travel": pair[0]}
+            returns |= dict.fromkeys(["r0_in_window", "coming_peak"], (odd, odd))
+            names = {f: MagicMock(return_value=returns.get(f, odd)) for f in functions}
+            with pytest.raises(AssertionError):
+                exec(hidden, {"np": np, test: odd} | names)
 
 
 def test_the_seed_alone_sets_the_data(tmp_path):
@@ -156,7 +197,7 @@ def nbgrader(tmp_path, lacking):
     return run
 
 
-def hand_in(course, student, name, changes=None):
+def hand_in(course, student, name, changes=None, file=None):
     """Submit the students' copy: untouched, or with the model solution after some replacements."""
     notebook = lessons.read(course / "release" / name / f"{name}.ipynb")
     solutions = cells(lessons.read(originals() / f"{name}.ipynb"), "solution")
@@ -165,9 +206,9 @@ def hand_in(course, student, name, changes=None):
             cell.source = solutions[cell.id]
             for old, new in changes.items():
                 cell.source = cell.source.replace(old, new)
-    folder = course / "submitted" / student / name
-    folder.mkdir(parents=True)
-    nbformat.write(notebook, folder / f"{name}.ipynb")
+    path = course / "submitted" / student / (file or f"{name}/{name}.ipynb")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    nbformat.write(notebook, path)
 
 
 def assert_no_secret_is_released(course, name):
@@ -197,28 +238,33 @@ def test_nbgrader_marks_a_class(nbgrader, tmp_path):
     nbgrader("generate_assignment", "*")
     for name in NAMES:
         assert_no_secret_is_released(tmp_path, name)
-        hand_in(tmp_path, "right", name, {})
-        hand_in(tmp_path, "untouched", name)
+    second_download = f"{OLS}/{OLS} (1).ipynb"
+    hand_in(tmp_path, "right", OLS, {}, second_download)
+    hand_in(tmp_path, "right", EKF, {})
+    hand_in(tmp_path, "confused", DECAY, file=f"{OLS}/{DECAY}.ipynb")
     analysis = "before, after = "
     warning = {"    r0 = ": "    np.log(0)\n    r0 = "}  # which must cost no mark
     hand_in(tmp_path, "mistaken", OLS, {"(len(x) - 1)": "len(x)", '03-15":]': '03-12":]'} | warning)
+    hand_in(tmp_path, "mistaken", OLS, file=second_download)
     hand_in(tmp_path, "crashing", OLS, {analysis: f"__import__('os')._exit(1)\n{analysis}"})
-    hand_in(
-        tmp_path, "endless", OLS, {analysis: f"while True: __import__('time').sleep(1)\n{analysis}"}
-    )
+    hand_in(tmp_path, "endless", OLS, {analysis: f"while True: pass\n{analysis}"})
+    hand_in(tmp_path, "cheating", OLS, CHEAT)
+    with (tmp_path / "nbgrader_config.py").open("a") as config:  # wait less, for the loop alone
+        config.write("c.Execute.timeout_func = lambda cell: 1 if 'while' in cell.source else 120")
 
-    # The crash and the loop come first in the alphabet, so the others are marked after them.
-    log = nbgrader("autograde", OLS, "--Execute.timeout=20", fails=True)
-    assert re.findall(r"error processing assignment '\w+' for student '(\w+)'", log) == ["crashing"]
-    nbgrader("autograde", "0[2-5]*")
+    # The crash and the loop come early in the alphabet, so others are marked after them.
+    log = nbgrader("autograde", "*", fails=True)
+    stopped = re.findall(r"error processing assignment '\w+' for student '(\w+)'", log)
+    assert stopped == ["confused", "crashing"]
+    assert re.search(r"confused.* does not hold this assignment", log)
+    assert re.search(r"mistaken.* holds several versions: .*\(1\)", log)
     nbgrader("export")
 
     grades = pd.read_csv(tmp_path / "grades.csv", index_col=["student_id", "assignment"])
     assert set(grades["max_score"]) == {12}  # of which the teacher gives 4
-    assert grades.loc["right", "score"].to_dict() == dict.fromkeys(NAMES, 8)
-    assert grades.loc["untouched", "score"].to_dict() == dict.fromkeys(NAMES, 0)
+    assert grades.loc["right", "score"][[OLS, EKF]].tolist() == [8, 8]
     scores = grades.xs(OLS, level="assignment")["score"]
-    assert scores[["mistaken", "crashing", "endless"]].tolist() == [4, 0, 4]
+    assert scores[["mistaken", "crashing", "endless", "cheating"]].tolist() == [4, 0, 4, 0]
     for student, lost in (
         ("mistaken", {"standard-error", "r_after"}),
         ("endless", {"analysis", "r_before", "r_after"}),
