@@ -124,21 +124,29 @@ def _years(file: CaseFile, cells: pd.Series, is_weekly: bool) -> pd.Series:
     return cells.map(dict(zip(dated, map(str, year + turns - turns.min()), strict=True)))
 
 
+def _system(file: CaseFile, name: str, is_iso: bool = False) -> str:
+    """Return the kind of week that the user, the header or else ISO's spelling states, if any."""
+    header = words(name)
+    if "weeks" in file.options:
+        return one_of("weeks", file.options["weeks"], _FIRST_WEEKDAY)
+    if re.search("mmwr|cdc", header):
+        return "mmwr"
+    return "iso" if re.search(r"iso(\b|y|w)", header) or (is_iso and "epi" not in header) else ""
+
+
 def _weeks(file: CaseFile, cells: pd.Series) -> Days:
     """Return the last days of weeks such as 2021-W05. A week is of the year of its middle day."""
-    header, texts = words(str(cells.name)), [t for t in cells.unique() if not is_blank(t)]
-    is_iso = re.search(r"iso(\b|y|w)", header) or ("W" in texts[0][4:6] and "epi" not in header)
-    stated = "mmwr" if re.search("mmwr|cdc", header) else "iso" if is_iso else None
-    system = one_of("weeks", file.options.get("weeks", stated or "iso"), _FIRST_WEEKDAY)
-    if not stated and "weeks" not in file.options:
+    texts = [text for text in cells.unique() if not is_blank(text)]
+    if not (system := _system(file, str(cells.name), is_iso="W" in texts[0][4:6])):
         file.log.warn("The weeks were read as ISO weeks, from Monday. For Sunday, weeks='mmwr'.")
+    first_weekday = _FIRST_WEEKDAY[system or "iso"]
     ends = {}
     for text in texts:
         parts = re.sub(r"^(\d\d?)-(\d{4})$", r"\2-\1", re.sub("w-|-w$", "", plain(text)))
         if not (found := re.fullmatch(r"([12]\d\d\d)-?(\d\d?)", parts)):
             raise refusal(cells, text, "is not a year's week.")
         fourth = date(int(found[1]), 1, 4)  # which is always in week 1
-        first = fourth - timedelta((fourth.weekday() - _FIRST_WEEKDAY[system]) % 7)
+        first = fourth - timedelta((fourth.weekday() - first_weekday) % 7)
         ends[text] = first + timedelta(7 * int(found[2]) - 1)
         if (ends[text] - timedelta(3)).year != fourth.year:
             raise refusal(cells, text, "is no week of that year.", "Correct it, or check weeks=.")
@@ -148,28 +156,45 @@ def _weeks(file: CaseFile, cells: pd.Series) -> Days:
 def _ends_of_periods(file: CaseFile, cells: pd.Series, dates: Days, role: str, every: str) -> Days:
     """Move a date that opens a period to its end, and name a week that is out of step."""
     name, distinct = str(cells.name), set(dates.values())
+    is_given = file.columns[name].is_given
     has_counts = any(column.kind in ("new", "bare") for column in file.columns.values())
-    are_firsts = len(distinct) > 2 and {day.day for day in distinct} == {1}
+    are_firsts = len(distinct) > 1 and {day.day for day in distinct} == {1}
     if role == "year":
         return {text: day.replace(month=12, day=31) for text, day in dates.items()}
     if role == "month" or every == "ME" or (are_firsts and has_counts):  # a total is of its day
         steps = np.diff([12 * day.year + day.month for day in distinct])
         months = 1 if role == "month" or every == "ME" else int(np.gcd.reduce(steps))  # or quarters
+        if months > 1 and len(distinct) == 2:  # one step shows no rhythm
+            if not is_given:
+                question = f"Are the two dates under {name!r} days ('date') or months ('month')?"
+                file.log.ask(question, columns={name: ...})
+            return dates
         file.log.assume(f"Each count is of {months} month(s), and stands on their last day.")
         return {t: (np.datetime64(d, "M") + months).item() - timedelta(1) for t, d in dates.items()}
     weekdays = np.bincount([day.weekday() for day in distinct])
-    is_weekly = len(distinct) > 2 and weekdays.max() >= 0.9 * len(distinct)
+    is_weekly = len(distinct) > 1 and weekdays.max() >= 0.9 * len(distinct)
     if file.options.get("records") or not (is_weekly or role.startswith("week")):
         return dates
-    is_given = file.columns[name].is_given
     odd = [text for text, day in dates.items() if day.weekday() != weekdays.argmax()]
     if odd and not (is_given and role == "date"):
         cure = f"Correct it, or take the dates as they are: columns={{{cells.name!r}: 'date'}}."
         raise refusal(cells, odd[0], "is not on the weekday of the other weeks.", cure)
-    on_mondays = role == "week" and weekdays.argmax() == 0 and not says(name, "ending")
-    opens = role == "week_start" or (not is_given and (says(name, "starting") or on_mondays))
+    opens = role == "week_start" or (says(name, "starting") and not (is_given and role == "date"))
+    if role == "week" and not opens and not says(name, "ending"):
+        opens = _opens_week(file, name, int(weekdays.argmax()))
     file.log.assume(f"Each date was taken for its week's {'first' if opens else 'last'} day.")
     return {text: day + timedelta(6 if opens else 0) for text, day in dates.items()}
+
+
+def _opens_week(file: CaseFile, name: str, weekday: int) -> bool:
+    """Say whether a "week" is dated by its first day. A Sunday may open one or close one: ask."""
+    system = _system(file, name)
+    firsts = [_FIRST_WEEKDAY[system]] if system else _FIRST_WEEKDAY.values()
+    may_open, may_close = weekday in firsts, (weekday + 1) % 7 in firsts
+    if may_open == may_close:
+        question = f"Is each {calendar.day_name[weekday]} under {name!r} the first day of its week"
+        file.log.ask(f"{question} ('week_start'), or the last ('date')?", columns={name: ...})
+    return may_open
 
 
 def _check_span(file: CaseFile, cells: pd.Series, dates: Days) -> None:

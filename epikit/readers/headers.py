@@ -23,7 +23,7 @@ class Column(NamedTuple):
     """What is said of a column, by its header or by the user."""
 
     role: str = ""  # of time, "region", a column of a case table, or a further series
-    kind: str = ""  # of a count: "new", "stated", or open as "total", "bare" and "infected" are
+    kind: str = ""  # of a count: "new", "stated", or open: "total", "confirmed", "infected", "bare"
     header: str = ""  # the key under which columns= says so
     is_given: bool = False
 
@@ -56,10 +56,10 @@ def count_named(header: str) -> Column | None:
         return None if "new" in said else Column("active", "stated", header)
     if "new" in said or "cumulative" in said:
         kind = "new" if "new" in said else "stated"
-    elif "total" in said or said == {"confirmed"}:  # the case table's own name for the total
-        kind = "total"
+    elif said in ({"confirmed"}, {"infected"}):
+        [kind] = said
     else:
-        kind = "infected" if said == {"infected"} else "bare"
+        kind = "total" if "total" in said else "bare"
     return Column(nouns[0] if nouns else "confirmed", kind, header)
 
 

@@ -1,5 +1,6 @@
 """From rows to series. Rows are added or counted only where the user says so."""
 
+import re
 from unicodedata import normalize
 
 import numpy as np
@@ -15,6 +16,7 @@ from epikit.readers.layouts import JHU_PARTS, CaseFile
 from epikit.readers.spelling import PATTERNS, as_value
 
 ByName = dict[str, pd.DataFrame]  # each is dates by regions, or by their parts
+_CUT_SHORT = re.compile(r"(-?[1-9]\d?\d?)([.,])(\d{1,3}?)0*")  # 1.2 may once have been 1.200
 _REMOVED = ("recovered", "deaths")
 _FALLS, _FALLING_SHARE = 3, 0.2  # the fewest falls that rule out a total, and their share of steps
 
@@ -51,7 +53,7 @@ def _repeats(file: CaseFile) -> np.ndarray:
 
 def add_rows(file: CaseFile, counts: list[str], dates: pd.Series, regions: np.ndarray) -> ByName:
     """Return each count under its role, added over the parts of each region."""
-    numbers = file.numbers(counts) if counts else pd.DataFrame({"": 0.0}, dates.index)
+    numbers = _people(file, counts) if counts else pd.DataFrame({"": 0.0}, dates.index)
     if len(undated := dates.index[dates.isna() & numbers.notna().any(axis=1)]):
         raise DataError(f"Row {undated[0]} has a count and no date. Fill it in, or see where=.")
     if numbers.isna().all(axis=None):
@@ -70,6 +72,24 @@ def add_rows(file: CaseFile, counts: list[str], dates: pd.Series, regions: np.nd
         file.log.columns[name] = ("part", "its rows were added up")
         _check_parts(file, parts[counts[0]], name)
     return {role: _added(file, parts[name], is_count(role)) for role, name in roles.items()}
+
+
+def _people(file: CaseFile, counts: list[str]) -> pd.DataFrame:
+    """Read the counts. A program that takes 1.200 for a fraction saves 1.2, so that proves none."""
+    marked = [text for text in file.texts(*counts) if "." in text or "," in text]
+    cuts = list(filter(None, map(_CUT_SHORT.fullmatch, marked)))
+    full, marks = [cut for cut in cuts if len(cut[3]) == 3], {cut[2] for cut in cuts}
+    padded = {cut[0]: f"{cut[1]}{cut[2]}{cut[3]:0<3}" for cut in cuts}
+    is_cut = list(padded) == marked != list(padded.values()) and len(marks) == 1
+    if file.decimal is None and is_cut and full and not file.is_ours:
+        whole, mark, part = full[0].groups()
+        choices = f"a fraction ({mark!r}), or {whole}{part} ({'.,'.replace(mark, '')!r})"
+        file.log.ask(f"Is '{whole}{mark}{part}' {choices}?", decimal=...)
+    elif is_cut and file.decimal not in (None, *marks):
+        # 987.0 may be 987 as well as 987.000, so it is left to be refused.
+        sure = {cut[0]: padded[cut[0]] for cut in cuts if int(cut[3])}
+        file.cells = file.cells.assign(**{n: file.cells[n].replace(sure) for n in counts})
+    return file.numbers(counts)
 
 
 def _by_part(file: CaseFile, numbers: pd.DataFrame, dates: pd.Series, keys: pd.DataFrame) -> ByName:
@@ -117,16 +137,16 @@ def _settle_roles(file: CaseFile, parts: ByName) -> dict[str, str]:
         role = new if kind == "new" else total
         why = "as given" if is_given else "as its header says"
         is_none = total in _REMOVED and not own.any(axis=None)  # the same under either reading
-        is_presumed = kind == "total" or (kind == "bare" and total in _REMOVED and has_totals)
-        if kind in ("total", "bare") and _cannot_be_total(own):
+        is_total = kind in ("total", "confirmed")
+        is_presumed = is_total or (kind == "bare" and total in _REMOVED and has_totals)
+        is_open = is_total or kind in ("bare", "infected")
+        meanings = _meanings(own, total, kind) if is_open else {}
+        if len(meanings) == 1:
             role, why = new, "it keeps falling, which a running total cannot"
-        elif (is_presumed and not _wavers(own)) or (kind == "bare" and is_none):
-            why = why if kind == "total" else "as in a case table, beside the total or active cases"
-        elif kind in ("total", "bare", "infected"):
-            choices = f"new in each period ({new!r}: {own.sum().sum():,.0f} in all)"
-            choices += f" or a running total ({total!r}: {own.ffill().iloc[-1].sum():,.0f} in all)"
-            choices += " or the people ill at the time ('active')" * (kind == "infected")
-            file.log.ask(f"Is {name!r} {choices}?", columns={header: ...})
+        elif (is_presumed and total in meanings and not _wavers(own)) or (is_open and is_none):
+            why = why if is_total else "as in a case table, beside the total or active cases"
+        elif meanings:
+            file.log.ask(f"Is {name!r} {' or '.join(meanings.values())}?", columns={header: ...})
             continue
         elif kind == "new" and not is_given and says(name, "of_many_days") and _is_daily(own):
             question = f"{name!r} has a value each day. Is it that day's own ({new!r})"
@@ -136,6 +156,17 @@ def _settle_roles(file: CaseFile, parts: ByName) -> dict[str, str]:
             file.log.ask(f"Which is {role!r}: {rivals}?", columns={...: role})
         file.log.columns[name] = (role, why)
     return roles
+
+
+def _meanings(parts: pd.DataFrame, total: str, kind: str) -> dict[str, str]:
+    """Describe each role that an open header allows and the values do not rule out."""
+    new, added, last = NEW[total], parts.sum().sum(), parts.ffill().iloc[-1].sum()
+    meanings = {new: f"new in each period ({new!r}: {added:,.0f} in all)"}
+    if not _cannot_be_total(parts):
+        meanings[total] = f"a running total ({total!r}: {last:,.0f} in all)"
+    if total == "confirmed" and kind in ("total", "infected"):
+        meanings["active"] = "the people ill at the time ('active')"
+    return meanings
 
 
 def _cannot_be_total(parts: pd.DataFrame) -> bool:

@@ -53,6 +53,31 @@ def test_every_way_to_write_a_week(header, cell, options):
     assert reports(source, **options) == expected("2020-12-06", "7D")
 
 
+def test_a_sunday_may_open_its_week_or_close_it():
+    source = saved("week", lambda d: d.date(), "2020-12-06", "7D")
+    for options in {}, {"columns": {"week": "week"}}:
+        with pytest.raises(ek.DataError, match=r"Sunday .*'week_start'.*'date'"):
+            ek.read_cases(source, **options)
+    opens, closes = expected("2020-12-12", "7D"), expected("2020-12-06", "7D")
+    assert reports(source, columns={"week": "week_start"}) == opens
+    assert reports(source, weeks="mmwr") == reports(b"MMWR " + source) == opens
+    assert reports(source, columns={"week": "date"}) == reports(b"ISO " + source) == closes
+    assert reports(saved("week", lambda d: d.date(), "2020-12-12", "7D")) == opens
+
+
+def test_two_rows_are_read_as_more_would_be():
+    def ends(text, **options):
+        return [f"{day:%m-%d}" for day in reports(text.encode(), **options)]
+
+    assert ends("date,new cases\n2021-01-01,300\n2021-02-01,500") == ["01-31", "02-28"]
+    assert ends("start date,new cases\n2021-01-04,300\n2021-01-11,500") == ["01-10", "01-17"]
+    apart = "date,new cases\n2021-01-01,300\n2021-06-01,500"
+    with pytest.raises(ek.DataError, match="days .* or months"):
+        ends(apart)
+    assert ends(apart, columns={"date": "date"}) == ["01-01", "06-01"]
+    assert ends(apart, columns={"date": "month"}) == ["01-31", "06-30"]
+
+
 @pytest.mark.parametrize(("weeks", "system"), [("iso", "iso"), ("mmwr", "cdc")])
 def test_weeks_agree_with_epiweeks(weeks, system):
     all_weeks = [
@@ -132,7 +157,7 @@ def test_a_date_that_cannot_be_right_is_named_and_not_corrected():
     with pytest.raises(ek.DataError, match="Row 15, column 'weekofyear': '53 2016'"):
         ek.read_cases(FILES / "week53_in_january.csv")
     mended = (FILES / "week53_in_january.csv").read_bytes().replace(b"2016,53", b"2015,53")
-    assert sum(reports(mended).values()) == 393
+    assert sum(reports(mended, columns={"total_cases": "new_cases"}).values()) == 393
     source = saved("date", lambda d: d.replace(year=2012) if d.day == 5 else d, "2021-03-01")
     with pytest.warns(ek.FitWarning, match="Row 6.*Check its year"):
         assert reports(source)[pd.Timestamp("2012-03-05")] == NEW[4]

@@ -176,7 +176,7 @@ def test_a_bare_header_is_never_misread(growth, size):
         {"newCasesBySpecimenDate": A, "cumCasesBySpecimenDate": A.cumsum()},
         {"Cholera cases": A, "Cholera deaths": D // 9},
         {"cases": A, "report_date": DAYS + pd.Timedelta(days=3)},
-        {"total_cases": A},
+        {"confirmed": A},
     ],
     ids=",".join,
 )
@@ -199,6 +199,37 @@ def test_deaths_are_asked_about_unless_the_file_shows_what_they_are():
 @pytest.mark.parametrize("new", [1000 + B[:10] % 7, np.arange(10) % 2], ids=["steady", "rare"])
 def test_daily_counts_under_the_name_of_a_total_are_not_taken_for_one(header, new):
     assert f"{new.sum():,} in all" in question(wide({header: new}, DAYS[:10]))
+
+
+@pytest.mark.parametrize("header", ["Total cases", "totale_positivi", "Total infected"])
+def test_a_total_that_keeps_falling_may_be_the_people_ill_at_the_time(header):
+    ill = np.convolve(A, np.ones(5, int))[:30]
+    source = wide({header: ill})
+    message = question(source)
+    assert "'active'" in message and "'new_cases'" in message and "running total" not in message
+    assert read(source, columns={header: "active"})[0]["active"].tolist() == ill.tolist()
+    assert read(wide({"new cases": A, "Total deaths": D}))[0]["deaths"].iloc[-1] == D.sum()
+
+
+@pytest.mark.parametrize(("mark", "other"), [".,", ",."])
+@pytest.mark.parametrize("separator", ",;")
+def test_thousands_that_lost_their_last_zeros(mark, other, separator):
+    cells = [text.replace(".", mark) for text in ("987", "1.2", "1.234", "12.35")]
+    table = pd.DataFrame({"date": DAYS[:4], "new cases": cells})
+    source = table.to_csv(index=False, sep=separator).encode()
+    assert "or 1234" in question(source)
+    assert read(source, decimal=other)[0]["new_cases"].tolist() == [987, 1200, 1234, 12350]
+    assert read(source, decimal=mark)[0]["new_cases"].tolist() == [987, 1.2, 1.234, 12.35]
+    assert ek.read_table(source)["new cases"].tolist() == [987, 1.2, 1.234, 12.35]  # any quantity
+
+
+def test_thousands_that_pandas_took_for_fractions():
+    table = pd.DataFrame({"date": DAYS[:3], "new cases": [987, 1.2, 1.234]})
+    assert "or 1234" in question(table)
+    assert "'987.0' is not a number" in question(table, decimal=",")
+    assert total(table[1:], decimal=",") == 2434
+    for fractions in [0.571, 1.2, 1.234], [1234.5, 1.2, 1.234], [987, 1.2, 1.25]:
+        assert total(table.assign(**{"new cases": fractions})) == pytest.approx(sum(fractions))
 
 
 def test_a_header_that_names_no_count_is_asked_about():
