@@ -45,9 +45,12 @@ def reports(rng: np.random.Generator, rate: float, kind: str) -> Trial:
     return ek.growth_rate(ek.case_table(counts.to_frame()), generation), {"growth_rate": rate}
 
 
-def chains(rng: np.random.Generator, rate: float, k: float | None, told: bool = True) -> Trial:
-    """Fit the last four weeks of a branching process, with or without its generation time."""
-    w = GENERATION.probabilities[1:] / GENERATION.probabilities[1:].sum()
+def chains(
+    rng: np.random.Generator, rate: float, k: float | None, told: bool = True, days: float = 5
+) -> Trial:
+    """Fit the last four weeks of a branching process, told or not of its generation time and k."""
+    generation = ek.Delay(mean=days, sd=days / 2)
+    w = generation.probabilities[1:] / generation.probabilities[1:].sum()
     rt = 1 / (w @ np.exp(-rate * np.arange(1, len(w) + 1)))
     new = rng.poisson(60 * np.exp(rate * np.arange(-len(w) - 21, 14))).astype(float)
     power = np.zeros(len(new))
@@ -58,7 +61,7 @@ def chains(rng: np.random.Generator, rate: float, k: float | None, told: bool = 
     cases = ek.case_table({"new_cases": new[-28:]}, start=START)
     if not told:
         return ek.growth_rate(cases), {"growth_rate": rate}
-    return ek.growth_rate(cases, GENERATION, k=k), {"growth_rate": rate, "rt": rt}
+    return ek.growth_rate(cases, generation, k=k), {"growth_rate": rate, "rt": rt}
 
 
 def line_list(rng: np.random.Generator, rate: float, size: int, delay: Any) -> pd.DataFrame:
@@ -122,6 +125,9 @@ TRIALS: dict[str, Callable[..., Trial]] = {
     "`fatality_ratio`, fitted delay": partial(fatality, is_fitted=True),
     "`fit_offspring`, k = 0.1": partial(offspring, k=0.1),
     "`fit_offspring`, k = 1": partial(offspring, k=1),
+    "`growth_rate`, branching, 3 days, not given": partial(chains, k=None, told=False, days=3),
+    "`growth_rate`, branching, 8 days, not given": partial(chains, k=None, told=False, days=8),
+    "`growth_rate`, branching, k = 0.5, not given": partial(chains, k=0.5, told=False),
 }
 
 

@@ -5,6 +5,11 @@
     Wallinga and Lipsitch      R = 1 / Σ w_s exp(−r s), for generation times w
 
 φ makes Pearson's χ² equal its degrees of freedom. Since it is estimated, intervals use Student's t.
+
+A case that arises by chance has descendants, so an outbreak strays from its trend for weeks on end.
+The fitted line follows such a stray, and the residuals hardly show it. Its variance is therefore
+worked out from the generation time. Without one, the interval is the wider of two: that of the
+regression, and that of an outbreak with a usual generation time and no other noise.
 """
 
 from functools import partial
@@ -34,6 +39,7 @@ _FEWEST_REPORTS, _FEWEST_CASES = 3, 5
 _WEEKDAYS_FROM, _WEEKDAYS_P = 14, 0.01  # daily reports, and the evidence for a weekly pattern
 _BEND_P, _BEND_FACTOR = 0.001, 1.5  # a curve that surely bends, and by enough to matter
 _PHIS = np.log([1e-10, 100])  # the first is as good as Poisson
+_USUAL_GENERATION = Delay(mean=5, sd=2.5)  # an assumption: about that of COVID-19
 
 
 def growth_rate(
@@ -47,10 +53,11 @@ def growth_rate(
         A case table. Cut it to the days of steady growth, and leave out last days that are still
         incomplete. Missing days are skipped, and a weekly pattern is allowed for.
     generation : Delay, optional
-        The generation time, which turns growth into a reproduction number. With it, the intervals
-        also allow for chance in transmission, which each generation passes on to the next.
+        The generation time, which turns growth into a reproduction number. It also says how much
+        of the chance in transmission is passed on. Without it, the intervals are at least as wide
+        as a generation time of 5 days makes them.
     k : float, optional
-        With `generation`: the superspreading that `fit_offspring` measures. By default none.
+        The superspreading that `fit_offspring` measures, which widens them. By default none.
 
     Returns
     -------
@@ -65,8 +72,6 @@ def growth_rate(
     >>> print(ek.growth_rate(cases).params["doubling_days"].round(2))
     1.0
     """
-    if k is not None and generation is None:
-        raise DataError("k needs a generation time: add generation=ek.Delay(mean=..., sd=...).")
     k = None if k in (None, np.inf) else number("k", k, at_least=1e-4)
     table = prepare(cases, [], min_days=1)
     require_columns(table.columns, ["new_cases"])
@@ -85,16 +90,10 @@ def growth_rate(
     warnings = data_warnings(table, ["new_cases"], handles=["periods", "spread"], periods=periods)
     warnings += _bend(reports, fit)
 
-    chance = "They leave out chance in transmission, for which a generation time is needed"
-    if generation is not None:
-        weights, about_weights = generation_weights("generation", generation)
-        variance += _from_transmission(reports, fit, weights, k or np.inf)
-        warnings += about_weights
-        spread = f"k = {k:.3g}" if k else "no superspreading"
-        chance = (
-            f"They allow for chance in transmission, with {spread}. They leave out error in the "
-            f"generation time of {generation.mean:.3g} ± {generation.sd:.3g} days"
-        )
+    assumed = _USUAL_GENERATION if generation is None else generation
+    weights, about_weights = generation_weights("generation", assumed)
+    poisson, passed_on = _from_transmission(reports, fit, weights, k or np.inf)
+    variance = max(variance, poisson + passed_on) if generation is None else variance + passed_on
     rates = rate + special.stdtrit(fit.df_resid, 0.975) * np.sqrt(variance) * np.array([0, -1, 1])
     doubling = np.log(2) / np.where(np.abs(rates) > 1e-6, rates, np.nan)[[0, 2, 1]]
     if rates[1] < 0 < rates[2]:  # any long doubling or halving time is possible
@@ -105,14 +104,18 @@ def growth_rate(
 
     line = np.exp(fit.params[0] + rate * np.arange(len(table)))
     a_day = pd.Series(counts / reports.days, table.index[0] + pd.to_timedelta(middles, "D"))
+    spread = f"k = {k:.3g}" if k else "no superspreading"
+    source = "an assumed" if generation is None else "the given"
     return Result(
         "Growth rate",
         estimates=estimates,
         intervals=(
-            f"95% confidence intervals from a negative-binomial regression. {chance}, and changes "
-            "in the share that is reported. Negative doubling days are halving days."
+            "95% confidence intervals from a negative-binomial regression. They allow for chance "
+            f"in transmission, with {spread} and {source} generation time of {assumed.mean:.3g} ± "
+            f"{assumed.sd:.3g} days. They leave out error in that time, and changes in the share "
+            "that is reported. Negative doubling days are halving days."
         ),
-        warnings=warnings,
+        warnings=warnings + about_weights,
         cases=table,
         fitted=pd.DataFrame({"new_cases": line}, table.index),
         draw=partial(_draw, a_day),
@@ -171,8 +174,8 @@ def _reproduction_number(rate: float, weights: NDArray) -> float:
     return np.exp(min(-special.logsumexp(-rate * np.arange(len(weights)), b=weights), 700))
 
 
-def _from_transmission(reports: Periods, fit: GLMResults, weights: NDArray, k: float) -> float:
-    """Return what transmission adds to the variance of r.
+def _from_transmission(reports: Periods, fit: GLMResults, weights: NDArray, k: float) -> tuple:
+    """Return the variance of r if cases were independent, and what transmission adds to it.
 
     A case that arises by chance moves r itself, and again through all its descendants.
     """
@@ -186,7 +189,7 @@ def _from_transmission(reports: Periods, fit: GLMResults, weights: NDArray, k: f
     # Before the first report, a falling curve is not taken to have been any higher.
     expected = np.exp(level + rate * (days if rate > 0 else np.maximum(days, reports.first[0])))
     poisson, superspreading = expected @ (whole**2 - own**2), expected @ (whole - own) ** 2 / k
-    return max(poisson, 0) + superspreading
+    return expected @ own**2, max(poisson, 0) + superspreading
 
 
 def _draw(a_day: pd.Series, result: Result, ax: Axes | None) -> Axes:

@@ -54,11 +54,22 @@ def test_missing_days_and_corrections_are_skipped(daily):
     assert ek.growth_rate(daily(new_cases=new)).params["growth_rate"] == pytest.approx(0.0953, 0.01)
 
 
-@pytest.mark.parametrize(("trial", "option"), [(reports, "daily"), (chains, 0.5)])
-def test_intervals_cover(trial, option):
+def test_a_long_outbreak_strays_as_a_random_walk():
+    """A chance case raises all later days by 1/T of itself, which gives 6 / (5 n m T²)."""
+    cases = ek.case_table({"new_cases": [400] * 700}, start="2020-01-01")
+    error = np.sqrt(6 / (5 * 700 * 400 * 5**2))
+    for k, factor in (None, 1), (0.5, np.sqrt(1 + 1 / 0.5)):
+        high = ek.growth_rate(cases, k=k).conf_int().loc["growth_rate", "high"]
+        assert high == pytest.approx(1.96 * factor * error, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("trial", "options"), [(reports, ["daily"]), (chains, [0.5]), (chains, [None, False])]
+)
+def test_intervals_cover(trial, options):
     covered = 0
     for seed in range(30):
-        fit, truth = trial(np.random.default_rng(seed), 0.07 if seed % 2 else -0.05, option)
+        fit, truth = trial(np.random.default_rng(seed), 0.07 if seed % 2 else -0.05, *options)
         low, high = fit.conf_int().loc["growth_rate"]
         covered += low < truth["growth_rate"] < high
         assert high - low < 0.15
@@ -92,8 +103,6 @@ def test_bad_arguments_are_refused(daily):
     cases = daily(new_cases=[5, 9, 14, 30])
     with pytest.raises(ek.DataError, match="must be a Delay"):
         ek.growth_rate(cases, 5)
-    with pytest.raises(ek.DataError, match="needs a generation time"):
-        ek.growth_rate(cases, k=0.5)
     with pytest.raises(ek.DataError, match="k must be a number"):
         ek.growth_rate(cases, ek.Delay(mean=5, sd=2), k=0)
 
