@@ -1,4 +1,7 @@
-"""A paper's printed values beside ours, with a verdict that follows from the printed text."""
+"""A paper's printed values beside ours, with a verdict that follows from the printed text.
+
+The printed values are compared with results, and never used to compute one.
+"""
 
 import re
 from collections.abc import Mapping
@@ -8,9 +11,9 @@ from typing import Any
 import pandas as pd
 
 from epikit.arguments import mapping, one_of
-from epikit.datasets.printed import annotated
 from epikit.errors import DataError
 from epikit.plotting.html_tables import View, Viewed, readable
+from epikit.resources import DATA
 
 NEEDS_DOWNLOAD = "needs the download"
 RULE = (
@@ -27,6 +30,46 @@ VERDICTS = {
     "disagrees": "Ours does not match, for none of those reasons.",
 }
 _NUMBER = re.compile(r"-?[\d,]+(?:\.(?P<decimals>\d+))?(?:e(?P<power>[-+]?\d+))?(?P<percent>%?)")
+
+
+def printed(name: str) -> pd.DataFrame:
+    """Return values as a paper printed them.
+
+    Parameters
+    ----------
+    name : str
+        ``"dhwanit"``, ``"waqas"``, ``"kiravittaya"``, ``"hasan"`` or ``"eksinchol"`` for a
+        paper's results, ``"waqas-details"`` for those in the text of Waqas et al., or
+        ``"waqas-table-1"`` for the daily rates in that table.
+
+    Returns
+    -------
+    DataFrame
+        For results, a row a key: the ``quantity``, its ``printed`` text, and whether it needs a
+        ``download``. For the table, ``beta`` and ``gamma`` (per day) by date.
+
+    Examples
+    --------
+    >>> import epikit as ek
+    >>> ek.datasets.printed("dhwanit").loc["germany_r0", "printed"]
+    '1.6'
+    """
+    table = _as_stored(name)
+    if table.index.name == "date":
+        return table.set_axis(pd.to_datetime(table.index))
+    return table.drop(columns=["meant", "open"], errors="ignore")
+
+
+def _as_stored(name: str) -> pd.DataFrame:
+    """Read printed values. Results have two more columns of text, which are empty in most rows.
+
+    ``meant`` is the value that the paper must have meant. ``open`` says what the value depends
+    on that the paper leaves unstated or unidentified.
+    """
+    files = {path.stem: path for path in sorted((DATA / "printed").glob("*.csv"))}
+    as_text = dict.fromkeys(["printed", "meant", "open"], str)
+    table = pd.read_csv(files[one_of("name", name, files)], index_col=0, dtype=as_text)
+    return table.fillna({"meant": "", "open": ""})
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,7 +113,9 @@ def compare(paper: str, ours: Mapping[str, Any], *, stand_in: bool = False) -> C
     >>> ek.compare("dhwanit", {"germany_r0": 1.62}).table["verdict"].tolist()
     ['agrees']
     """
-    values = annotated(paper)
+    values = _as_stored(paper)
+    if "printed" not in values:
+        raise DataError(f"{paper!r} is a table of data. Name a paper, such as 'waqas'.")
     for key, _ in mapping("ours", ours, '{"germany_r0": 1.6}').items():
         one_of("A key", key, list(values.index))
     rows = {}
@@ -85,7 +130,7 @@ def compare(paper: str, ours: Mapping[str, Any], *, stand_in: bool = False) -> C
 
 def _like_printed(key: str, value: Any, text: str) -> Any:
     """Return our value as a date or a float, whichever the paper printed; NaN if it is missing."""
-    if value is None or value is pd.NaT or isinstance(value, float) and pd.isna(value):
+    if pd.isna(value) is True:
         return float("nan")
     first = re.sub("^(under|above) ", "", text).split(" to ")[0]
     is_date = not _NUMBER.fullmatch(first)
@@ -101,11 +146,11 @@ def _judge(row: pd.Series, value: Any) -> tuple[str, str, str]:
     text = row["printed"]
     matches = _matches(text, value)
     gap = "" if matches else _gap(text, value)
-    if row["open"]:
+    if row.get("open"):
         verdict, reasons = "not determined by the paper", [row["open"], gap]
     elif matches:
         verdict, reasons = "agrees", []
-    elif row["meant"] and _matches(row["meant"], value):
+    elif row.get("meant") and _matches(row["meant"], value):
         verdict, reasons = "misprint", [f"for {row['meant']}"]
     else:
         verdict, reasons = "disagrees", [gap]

@@ -1,4 +1,4 @@
-"""Influenza and its like: a school's outbreak, and hospital admissions in two countries."""
+"""Influenza and its like: outbreaks in a school and on an island, and hospital admissions."""
 
 from functools import cache
 from pathlib import Path
@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epikit.arguments import did_you_mean, year_first
-from epikit.cases.countries import country_key
+from epikit.arguments import year_first
 from epikit.cases.table import case_table, named
 from epikit.cases.triangle import triangle
 from epikit.datasets.downloads import fetch, fetch_set, sources
-from epikit.errors import DataError, DataUnavailable, warn
+from epikit.datasets.populations import match_place
+from epikit.errors import DataUnavailable, warn
 from epikit.resources import DATA
 
-_PUPILS = 763
+_PUPILS, _ISLANDERS = 763, 284
 _NATION = "US"
 
 
@@ -38,6 +38,33 @@ def boarding_school() -> pd.DataFrame:
     cases = case_table(pd.read_csv(DATA / "boarding-school.csv", index_col=0, parse_dates=True))
     cases.attrs["population"] = _PUPILS
     return named(cases, "the boarding school")
+
+
+def tristan_da_cunha() -> pd.DataFrame:
+    """Return influenza on Tristan da Cunha: 13 August to 10 October 1971. Downloaded.
+
+    Returns
+    -------
+    DataFrame
+        A case table of 312 ``new_cases`` in 59 days. ``attrs["population"]`` is the 284
+        islanders, of whom some fell ill twice.
+
+    Raises
+    ------
+    DataUnavailable
+        If the set ``"tristan-1971"`` has to be downloaded and cannot be.
+
+    Examples
+    --------
+    >>> import epikit as ek
+    >>> if ek.datasets.available("tristan-1971"):
+    ...     island = ek.datasets.tristan_da_cunha()
+    """
+    path = fetch_set("tristan-1971")["flu_tdc_1971.csv"]
+    onsets = pd.read_csv(path, index_col="date", parse_dates=True)["obs"]
+    cases = case_table(onsets.to_frame("new_cases"))
+    cases.attrs["population"] = _ISLANDERS
+    return named(cases, "Tristan da Cunha")
 
 
 def flusight(location: str | None = None) -> pd.DataFrame:
@@ -70,12 +97,8 @@ def flusight(location: str | None = None) -> pd.DataFrame:
     admissions = _read_admissions(fetch_set("flusight")["target-hospital-admissions.csv"])
     if location is None:
         return admissions.drop(columns=_NATION)
-    name = {country_key(place): place for place in admissions}.get(country_key(location))
-    if name is None:
-        raise DataError(
-            f"There is no location {location!r} in the influenza admissions."
-            + (did_you_mean(location, admissions) or " Give a state's full name, or 'US'.")
-        )
+    cure = " Give a state's full name, or 'US'."
+    name = match_place(location, admissions, "the influenza admissions", cure)
     return named(case_table({"new_cases": admissions[name]}), name)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from epikit.arguments import one_of
 from epikit.cases.table import CUMULATIVE, case_table, named
 from epikit.datasets.downloads import fetch_set
-from epikit.datasets.names import match_country
+from epikit.datasets.populations import SEE_COUNTRIES, match_place
 from epikit.resources import DATA
 
 BUNDLED_VINTAGES = ("2020-03-29", "2023-02-18")
@@ -65,7 +65,9 @@ def jhu(country: str, vintage: str = "2020-05-09") -> pd.DataFrame:
     9583
     """
     tables = _jhu_tables(vintage)
-    name = match_country(country, tables["confirmed"].columns, f"JHU vintage {vintage}")
+    name = match_place(
+        country, tables["confirmed"].columns, f"JHU vintage {vintage}", SEE_COUNTRIES
+    )
     return named(case_table({column: table[name] for column, table in tables.items()}), name)
 
 
@@ -109,8 +111,7 @@ def hasan(country: str) -> pd.DataFrame:
     >>> if ek.datasets.available("hasan-2021"):
     ...     denmark = ek.datasets.hasan("Denmark")
     """
-    options = ("UAE", "Australia", "Denmark")
-    name = match_country(country, options, f"the data of Hasan et al. ({', '.join(options)})")
+    name = match_place(country, ["UAE", "Australia", "Denmark"], "the set of Hasan et al")
     rows = np.loadtxt(fetch_set("hasan-2021")[f"{name}.txt"], comments="%")
     dates = pd.to_datetime({"year": 2020, "month": rows[:, 1], "day": rows[:, 0]})
     columns = ["active", "recovered", "deaths", "new_cases"]

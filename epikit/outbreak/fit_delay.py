@@ -7,8 +7,15 @@ with the probability
 
 Truncation: a pair whose first date was w days ago is in the data only if its delay is at most w.
 So it adds log (P(d) − P(d − 1)) − log P(w) to the log-likelihood.
+
+The integral has a closed form, in which F* is F with each delay weighted by its length:
+
+    ∫ F(t) dt from 0 to x  =  x F(x) − mean × F*(x).
+
+The families use scipy.special, since a fit makes hundreds, and scipy.stats is far slower.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,13 +23,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
+from scipy import special
 
 from epikit.arguments import one_of, year_first
 from epikit.cases.days import day
 from epikit.errors import DataError
 from epikit.models.delays import Delay
 from epikit.outbreak.date_columns import as_dates, require_same_records, rows
-from epikit.outbreak.families import FAMILIES, Wait
 from epikit.outbreak.likelihood_limits import interval, peak
 from epikit.plotting import style
 from epikit.plotting.plots import finish, panels
@@ -35,6 +42,78 @@ _TAIL = 1e-4  # the share of the longest delays that `.delay` cuts off
 _UNSEEN_RECORDS, _UNSEEN_SHARE = 3, 0.02  # the truncation that is worth a warning
 _BORROW = "Take the delay from a published study, as ek.Delay(mean=..., sd=...)."
 _STRAY = 1e-4  # the probability that any record of a well-fitting set is called a stray
+# No formula gives a Weibull's shape from its spread, so a table does.
+_SHAPES = np.geomspace(200, 0.2, 4000)
+_SPREAD_OF = np.sqrt(special.gamma(1 + 2 / _SHAPES) / special.gamma(1 + 1 / _SHAPES) ** 2 - 1)
+
+
+class Wait(NamedTuple):
+    """A waiting time in days. A family makes one from its mean and its spread: sd over mean."""
+
+    mean: float
+    sd: float
+    tail: Callable[[NDArray, bool, bool], NDArray]  # of x: F, or F* if weighted; 1 − that if upper
+    quantile: Callable[[float], float]
+
+    @property
+    def median(self) -> float:
+        """The time by which half have ended."""
+        return self.quantile(0.5)
+
+    def at_most(self, days: NDArray) -> NDArray:
+        """Return the probability that the two dates differ by so many days or fewer."""
+        start, end = self._integral(days + [[0], [1]], upper=False)
+        return end - start
+
+    def exactly(self, days: NDArray) -> NDArray:
+        """Return the probability that they differ by just so many days, given in rising order."""
+        x, split = days + [[-1], [0], [1]], np.searchsorted(days, self.mean + 1)
+        # Beyond the mean F rounds to 1, so use 1 − F there. The second difference is the same.
+        parts = self._integral(x[:, :split], upper=False), -self._integral(x[:, split:], upper=True)
+        before, on, after = np.concatenate(parts, axis=1)
+        return after - 2 * on + before
+
+    def _integral(self, x: NDArray, upper: bool) -> NDArray:
+        x = np.maximum(x, 1e-300)
+        return x * self.tail(x, False, upper) - self.mean * self.tail(x, True, upper)
+
+
+def _gamma_tail(shape: float, x: NDArray, upper: bool) -> NDArray:
+    return (special.gammaincc if upper else special.gammainc)(shape, x)
+
+
+def _gamma(mean: float, spread: float) -> Wait:
+    shape, scale = spread**-2, mean * spread**2
+
+    def tail(x: NDArray, weighted: bool, upper: bool) -> NDArray:
+        return _gamma_tail(shape + weighted, x / scale, upper)
+
+    return Wait(mean, mean * spread, tail, lambda p: scale * special.gammaincinv(shape, p))
+
+
+def _lognormal(mean: float, spread: float) -> Wait:
+    sigma = np.sqrt(np.log1p(spread**2))
+    mu = np.log(mean) - sigma**2 / 2
+
+    def tail(x: NDArray, weighted: bool, upper: bool) -> NDArray:
+        z = (np.log(x) - mu) / sigma - weighted * sigma
+        return special.ndtr(-z if upper else z)
+
+    return Wait(mean, mean * spread, tail, lambda p: np.exp(mu + sigma * special.ndtri(p)))
+
+
+def _weibull(mean: float, spread: float) -> Wait:
+    shape = np.interp(spread, _SPREAD_OF, _SHAPES)
+    scale = mean / special.gamma(1 + 1 / shape)
+
+    def tail(x: NDArray, weighted: bool, upper: bool) -> NDArray:
+        power = np.exp(np.minimum(shape * np.log(x / scale), 700))
+        return _gamma_tail(1 + weighted / shape, power, upper)
+
+    return Wait(mean, mean * spread, tail, lambda p: scale * (-np.log1p(-p)) ** (1 / shape))
+
+
+FAMILIES = {"gamma": _gamma, "lognormal": _lognormal, "weibull": _weibull}
 
 
 class Likelihood(NamedTuple):

@@ -78,17 +78,16 @@ def _people(file: CaseFile, counts: list[str]) -> pd.DataFrame:
     """Read the counts. A program that takes 1.200 for a fraction saves 1.2, so that proves none."""
     marked = [text for text in file.texts(*counts) if "." in text or "," in text]
     cuts = list(filter(None, map(_CUT_SHORT.fullmatch, marked)))
-    full, marks = [cut for cut in cuts if len(cut[3]) == 3], {cut[2] for cut in cuts}
-    padded = {cut[0]: f"{cut[1]}{cut[2]}{cut[3]:0<3}" for cut in cuts}
-    is_cut = list(padded) == marked != list(padded.values()) and len(marks) == 1
-    if file.decimal is None and is_cut and full and not file.is_ours:
-        whole, mark, part = full[0].groups()
+    marks, padded = {cut[2] for cut in cuts}, {c[0]: f"{c[1]}{c[2]}{c[3]:0<3}" for c in cuts}
+    is_open = len(cuts) == len(marked) and len(marks) == 1 and marked != list(padded.values())
+    full = next((cut for cut in cuts if len(cut[3]) == 3), None)
+    if is_open and full and file.decimal is None and not file.is_ours:
+        whole, mark, part = full.groups()
         choices = f"a fraction ({mark!r}), or {whole}{part} ({'.,'.replace(mark, '')!r})"
         file.log.ask(f"Is '{whole}{mark}{part}' {choices}?", decimal=...)
-    elif is_cut and file.decimal not in (None, *marks):
-        # 987.0 may be 987 as well as 987.000, so it is left to be refused.
-        sure = {cut[0]: padded[cut[0]] for cut in cuts if int(cut[3])}
-        file.cells = file.cells.assign(**{n: file.cells[n].replace(sure) for n in counts})
+    elif is_open and file.decimal not in (None, *marks):  # the user says that they are thousands
+        sure = {cut[0]: padded[cut[0]] for cut in cuts if int(cut[3])}  # 987.0 may be 987: refuse
+        file.cells = file.cells.assign(**{name: file.cells[name].replace(sure) for name in counts})
     return file.numbers(counts)
 
 

@@ -1,5 +1,3 @@
-from importlib import import_module
-
 import pandas as pd
 import pytest
 
@@ -26,7 +24,7 @@ seed,A free seed,2.83,False,,not identified
 def _paper(tmp_path, monkeypatch):
     (tmp_path / "printed").mkdir()
     (tmp_path / "printed" / "paper.csv").write_text(PAPER)
-    monkeypatch.setattr(import_module("epikit.datasets.printed"), "DATA", tmp_path)
+    monkeypatch.setattr("epikit.datasets.comparison.DATA", tmp_path)
 
 
 @pytest.mark.usefixtures("_paper")

@@ -100,7 +100,7 @@ def test_contacts_are_as_published():
     assert (people.sum(), people["0-4"], people["75+"]) == (68_923_043, 3_559_921, 6_523_091)
     assert [matrix.at["0-4", "5-9"], matrix.at["5-9", "0-4"]] == pytest.approx([1.3244, 0.70262])
     assert ek.datasets.contacts("thailand")[0].sum() == 71_689_207
-    with pytest.raises(ek.DataError, match="Thailand and United Kingdom only"):
+    with pytest.raises(ek.DataError, match="It has 'Thailand', 'United Kingdom'"):
         ek.datasets.contacts("France")
 
 

@@ -5,7 +5,7 @@ from scipy import integrate, optimize, stats
 
 import epikit as ek
 from benchmarks.outbreak_estimates import DELAYS, TODAY, line_list
-from epikit.outbreak.families import FAMILIES
+from epikit.outbreak.fit_delay import FAMILIES
 
 SCIPY = {"gamma": stats.gamma, "lognormal": stats.lognorm, "weibull": stats.weibull_min}
 
