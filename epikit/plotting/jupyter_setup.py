@@ -1,4 +1,4 @@
-"""Set a notebook up: the style, warnings as notes under their cell, and figures with alt text."""
+"""Set a notebook up: the style, errors and warnings as sentences, and figures with alt text."""
 
 import warnings
 from html import escape
@@ -11,8 +11,9 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from epikit.cases.checks import IN_DATA
-from epikit.errors import FitWarning
+from epikit.errors import DataError, DataUnavailable, FitWarning
 from epikit.plotting.alt_text import describe
+from epikit.plotting.analysis import forgotten, is_live
 from epikit.plotting.html_tables import readable
 from epikit.plotting.notices import warning_boxes
 from epikit.plotting.style import STYLE
@@ -25,8 +26,9 @@ _show_other_warning = warnings.showwarning
 def setup_notebook() -> None:
     """Apply the kit's plot style and number format, and show each `FitWarning` as a short note.
 
-    The notes appear under the cell, once each. Every figure gets alt text that says what it shows.
-    This is the only call that changes global settings.
+    The notes appear under the cell, once each. A `DataError` or `DataUnavailable` stops the run,
+    and shows as its sentence; ``%tb`` then gives its traceback. Every figure gets alt text that
+    says what it shows. Only this call and `new_analysis` change global settings.
 
     Examples
     --------
@@ -40,10 +42,22 @@ def setup_notebook() -> None:
     if shell is not None:
         shell.run_line_magic("matplotlib", "inline")
         _show_figures_with_alt_text(shell)
+        shell.set_custom_exc((DataError, DataUnavailable, NameError), _show_error)
         warnings.simplefilter("always", FitWarning)
         warnings.showwarning = _hold_warning
         if _show_pending not in shell.events.callbacks["post_run_cell"]:
             shell.events.register("post_run_cell", _show_pending)
+
+
+def _show_error(shell: Any, kind: type, error: Exception, trace: Any, **options: Any) -> None:
+    """Show an error as its sentence, unless it is a fault in the code. Either way the run stops."""
+    if not isinstance(error, NameError):
+        vars(error)["_render_traceback_"] = lambda: [str(error)]
+    elif error.name in forgotten:
+        sentence = f"{error.name!r} has not been made since the data were last read. Run all cells."
+        vars(error)["_render_traceback_"] = lambda: [sentence]
+    shell.showtraceback((kind, error, trace), **options)
+    vars(error).pop("_render_traceback_", None)  # so that %tb can show it all
 
 
 def _hold_warning(message: Warning | str, category: type[Warning], *args: Any, **kw: Any) -> None:
@@ -83,7 +97,7 @@ def _show_figures_with_alt_text(shell: Any) -> None:
         png, size = drawn if isinstance(drawn, tuple) else (drawn, {})  # "retina" gives a size
         alt = describe(figure)
         data = {"image/png": png}
-        if _is_live(shell):
+        if is_live(shell):
             # JupyterLab ignores that metadata, but prefers HTML to a PNG.
             width = f' width="{size["width"]}"' if size else ""
             data["text/html"] = (
@@ -98,9 +112,3 @@ def _still(explorer: Any, **options: Any) -> tuple[dict, dict]:
     """Return a widget's output, with the description of its still picture."""
     metadata = {"image/png": {"alt": explorer.picture.tooltip}} if explorer.picture.value else {}
     return explorer._repr_mimebundle_(**options), metadata
-
-
-def _is_live(shell: Any) -> bool:
-    """Say whether someone could type an answer. A batch run is spared a second copy of the PNG."""
-    request = getattr(shell, "parent_header", None) or {}
-    return bool(request.get("content", {}).get("allow_stdin"))

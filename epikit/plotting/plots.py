@@ -1,5 +1,6 @@
 """The few plotting calls that the lessons are drawn with."""
 
+import textwrap
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -7,16 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
 from epikit.arguments import one_of, whole_number
-from epikit.cases.periods import among_blanks
+from epikit.cases.periods import among_blanks, is_count
 from epikit.cases.table import further_columns
+from epikit.errors import DataError
 from epikit.plotting import style
 from epikit.plotting.html_tables import BAND
 from epikit.plotting.layout import UNBOUNDED, tidy_when_drawn
 from epikit.plotting.legends import add_legend
 from epikit.plotting.steady import suggest_ylim
+
+heading = ""  # over every figure, once `new_analysis` has set it
 
 
 def figure_size(count: int, height: float | None) -> tuple[float, float]:
@@ -29,15 +35,20 @@ def add_panels(figure: Figure, count: int) -> Any:
     return figure.subplots(2, 2).ravel() if count == 4 else figure.subplots(1, count)
 
 
-def save_picture(draw: Callable[[Axes], object], path: Path) -> None:
+def save_picture(draw: Callable[[Axes], object], path: Path, footnote: str) -> None:
     """Write what `draw` puts on one panel to a PNG file, and show nothing."""
-    figure = Figure(figsize=figure_size(1, None), layout="constrained")
+    figure = Figure(figsize=figure_size(1, 4.4), layout="constrained")
     draw(figure.subplots())
+    footnote = style.plain(textwrap.fill(footnote, 120))
+    figure.supxlabel(footnote, x=0.01, ha="left", fontsize="x-small", color=style.GREY)
     figure.savefig(path, dpi=150)
 
 
 def panels(count: int = 1, *, height: float | None = None) -> Any:
     """Start a figure of the kit's size.
+
+    The kit's axes place their legend where it hides nothing, and note any curve that runs off the
+    chart. Both need the constrained layout, which this, `explore` and `setup_notebook` choose.
 
     Parameters
     ----------
@@ -58,7 +69,9 @@ def panels(count: int = 1, *, height: float | None = None) -> Any:
     import matplotlib.pyplot as plt
 
     count = whole_number("count", count, at_most=4)
-    return add_panels(plt.figure(figsize=figure_size(count, height), layout="constrained"), count)
+    figure = plt.figure(figsize=figure_size(count, height), layout="constrained")
+    _add_heading(figure)
+    return add_panels(figure, count)
 
 
 def plot_series(
@@ -70,6 +83,7 @@ def plot_series(
     ylabel: str | None = None,
     log: bool = False,
     dots: bool = False,
+    bars: bool = False,
     legend: bool | str = True,
     **line: Any,
 ) -> Axes:
@@ -88,6 +102,8 @@ def plot_series(
         Use a logarithmic scale.
     dots : bool
         Draw points, as the kit does for data, and not a line, as it does for models.
+    bars : bool
+        Draw a series of counts as bars. On a logarithmic scale, which has no 0, they are points.
     legend : bool or "beside"
         Whether to show the labels, or to put them to the right of the axes. They go outside
         anyway if every place inside would hide something.
@@ -105,10 +121,14 @@ def plot_series(
     >>> ax = ek.plot_series(path, ylabel="People")
     """
     ax = panels() if ax is None else ax
-    if dots:
+    if bars and not isinstance(data, pd.Series):
+        raise DataError('Bars show one series. Choose a column, as in cases["new_cases"].')
+    if dots or (bars and log):
         line = {"linestyle": "none", "marker": "o", "markersize": 4} | line
     x = data.index.to_numpy()
-    if isinstance(data, pd.Series):
+    if bars and not (dots or log):
+        _bars(ax, data.dropna(), label, line)
+    elif isinstance(data, pd.Series):
         _line(ax, x, data, label, line)
     elif list(data.columns) == BAND:
         color = _line(ax, x, data["estimate"], label, line)
@@ -146,7 +166,8 @@ def plot_cases(
     ax, title, log, dots
         As in `plot_series`.
     columns : sequence of str, optional
-        By default the standard ones but ``new_cases``. A further series can be named too.
+        By default the standard ones but ``new_cases``. A further series can be named too. Counts,
+        such as ``new_cases``, are bars if they are drawn alone.
 
     Returns
     -------
@@ -167,8 +188,9 @@ def plot_cases(
         series, marks = cases[column], dict[str, Any]()
         if among_blanks(series.to_numpy(dtype=float), is_total=False):  # a line would not show
             series, marks = series.dropna(), {"marker": "o", "markersize": 4}
-        own = {} if column in further else {"color": color}
-        plot_series(series, ax, label=label, log=log, dots=dots, **own, **marks)
+        own: dict[str, Any] = {} if column in further else {"color": color}
+        own |= {"bars": True} if is_count(column) and len(columns) == 1 and not log else marks
+        plot_series(series, ax, label=label, log=log, dots=dots, **own)
     ylabel = style.of_column(columns[0])[2] if len(columns) == 1 else "People"
     return finish(ax, title, ylabel.replace("a day", "a report") if marks else ylabel)
 
@@ -229,11 +251,41 @@ def finish(ax: Axes, title: str | None, ylabel: str | None, legend: bool | str =
         ax.set_title(style.plain(title))
     if ylabel is not None:
         ax.set_ylabel(style.plain(ylabel))
+    _add_heading(ax.figure.figure)
     style.number_axis(ax.yaxis)
     if legend and ax.get_legend_handles_labels()[0]:
         add_legend(ax, beside=legend == "beside")
     tidy_when_drawn(ax)
     return ax
+
+
+def _add_heading(figure: Figure) -> None:
+    """Title a figure with the subject of the analysis, unless its maker has given it a title."""
+    if heading and not figure.get_suptitle():
+        words = textwrap.fill(heading, int(8 * figure.get_figwidth()))
+        figure.suptitle(style.plain(words), x=0.01, ha="left", fontweight="bold")
+
+
+def _bars(ax: Axes, counts: pd.Series, label: object, look: dict[str, Any]) -> None:
+    """Draw a bar on each date, as wide as the usual time between reports.
+
+    They are one collection, since ``ax.bar`` takes a second for each thousand bars.
+    """
+    if isinstance(counts.index, pd.DatetimeIndex):
+        ax.xaxis_date()
+        x = date2num(counts.index.to_numpy())
+    else:
+        x = counts.index.to_numpy(dtype=float)
+    is_crowded = ax.bbox.width < 5 * len(x)  # gaps would be finer than a pixel
+    width = (np.median(np.diff(x)) if len(x) > 1 else 1) * (1 if is_crowded else 0.8)
+    across = x[:, None] + width * np.array([-0.5, -0.5, 0.5, 0.5])
+    up = counts.to_numpy(dtype=float)[:, None] * np.array([0, 1, 1, 0])
+    label = None if label is None else style.plain(label)
+    look = {"color": style.BLUE, "linewidth": 0, "antialiased": not is_crowded, **look}
+    bars = PolyCollection(list(np.dstack([across, up])), label=label, gid="bars", **look)
+    bars.sticky_edges.y.append(0)
+    ax.add_collection(bars)
+    ax.autoscale_view()
 
 
 def _line(ax: Axes, x: np.ndarray, y: pd.Series, label: object, line: dict[str, Any]) -> Any:

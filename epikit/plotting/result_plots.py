@@ -8,10 +8,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap
 
+from epikit.cases.periods import is_count
 from epikit.plotting import style
 from epikit.plotting.layout import FAN
 from epikit.plotting.plots import finish, panels, plot_rt, plot_series
 from epikit.plotting.steady import suggest_ylim
+
+_BARS: dict[str, Any] = {"bars": True, "color": "#B0B0B0"}  # for counts; totals and levels are dots
+_DOTS: dict[str, Any] = {"dots": True, "color": style.GREY}
 
 
 def draw_fit(
@@ -36,7 +40,9 @@ def draw_fit(
             plot_rt(rt, where, title=rt_title, color=style.BLUE)
         elif fitted is not None:
             color, _, ylabel = style.of_column(picture)
-            plot_series(cases[picture], where, label="data", dots=True, color=style.GREY)
+            plot_series(
+                cases[picture], where, label="data", **(_BARS if is_count(picture) else _DOTS)
+            )
             curve = fitted[picture]
             if curve.iloc[1:].isna().any():  # by period, where a line through NaN would not show
                 curve, ylabel = curve.dropna(), ylabel.replace("a day", "a report")
@@ -74,7 +80,9 @@ def draw_fan(
     dates = path.index
     if history is not None:
         recent = history.iloc[-max(56, 2 * len(dates)) :]
-        plot_series(recent, ax, label="data", dots=True, color=style.GREY)
+        plot_series(
+            recent, ax, label="data", **(_BARS if is_count(path.name) and not log else _DOTS)
+        )
     plot_series(path, ax, label="forecast", color=style.BLUE, log=log)
     if truth is not None and len(later := truth.loc[dates[0] : dates[-1]]):
         plot_series(later, ax, label="what happened", color=style.VERMILION)
@@ -92,9 +100,9 @@ def draw_fan(
 
 
 def draw_nowcast(reported: pd.Series, totals: pd.DataFrame, ax: Axes | None, unit: str) -> Axes:
-    """Draw the counts so far as dots, and the band of their final totals, a day or a week."""
+    """Draw the counts so far as bars, and the band of their final totals, a day or a week."""
     ax = panels() if ax is None else ax
-    plot_series(reported, ax, label="reported so far", dots=True, color=style.GREY)
+    plot_series(reported, ax, label="reported so far", **_BARS)
     plot_series(totals, ax, label="nowcast, with 95% interval", color=style.BLUE)
     suggest_ylim(ax, 0, 1.05 * min(totals["high"].max(), 3 * totals["estimate"].max()) + 1)
     return finish(ax, "Nowcast", f"Cases a {unit}, by date of event")
@@ -117,7 +125,7 @@ def draw_renewal(
     ax.axvspan(*span, color=style.GREY, alpha=0.2, linewidth=0, label="rests on little data")
     if beside is not None:
         color, _, ylabel = style.COLUMNS["new_cases"]
-        plot_series(reported, beside, label="reports", dots=True, color=style.GREY)
+        plot_series(reported, beside, label="reports", **_BARS)
         plot_series(infections, beside, label="infections", color=color)
         beside.set_ylim(0, 1.3 * max(reported.max(), infections["estimate"].max()))
         finish(beside, "Infections and their reports", ylabel)

@@ -36,6 +36,18 @@ class Upload(widgets.VBox):
         self._forget.on_click(lambda _: self._reset())
         self._reset()
 
+    def file(self) -> Any:
+        """Return the uploaded file, for `read_cases`.
+
+        Raises
+        ------
+        DataError
+            If there is none, as after a restart of the kernel.
+        """
+        if self._file is None:
+            raise DataError(self._sentence())
+        return self._file
+
     def file_or(self, source: Any) -> Any:
         """Return the uploaded file for `read_cases`, or `source` if none was chosen.
 
@@ -44,9 +56,7 @@ class Upload(widgets.VBox):
         DataError
             If a file was chosen and has not arrived.
         """
-        if self._awaited:
-            raise DataError(self._sentence())
-        return source if self._file is None else self._file
+        return self.file() if self._file or self._awaited else source
 
     def _reset(self) -> None:
         self._file = self._awaited = None
@@ -91,8 +101,8 @@ class Upload(widgets.VBox):
             )
         if self._file:
             name, size = self._file["name"], len(self._file["content"])
-            return f"{name} ({_size(size)}) has arrived. Run the next cell to read it."
-        return "No file has been uploaded."
+            return f"{name} ({_size(size)}) has arrived. It is kept until the kernel restarts."
+        return "No file has been uploaded since the kernel started. Press “Upload a file”."
 
     def _show(self) -> None:
         sentence = self._sentence()
@@ -111,9 +121,9 @@ def upload() -> Upload:
     Returns
     -------
     Upload
-        Leave it as the last line of a cell. In a later cell, ``file_or(source)`` gives the
-        uploaded file, or `source` if none was chosen. It raises a `DataError` if one was chosen
-        and has not arrived. Restarting the kernel forgets the file.
+        Leave it as the last line of a cell. In a later cell, ``file()`` gives the uploaded
+        file. It raises a `DataError` if none has arrived, or a restart of the kernel has lost it.
+        ``file_or(source)`` gives `source` if none was chosen since the kernel started.
 
     Examples
     --------

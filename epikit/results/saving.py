@@ -1,57 +1,78 @@
-"""Save results as CSV tables and PNG figures."""
+"""Save results as CSV tables and PNG figures, with a note of where they came from."""
 
 import csv
 import itertools
 import os
 import re
 from collections.abc import Mapping
+from datetime import date
 from functools import partial
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import pandas as pd
+from matplotlib.figure import Figure
 
+from epikit import __version__
+from epikit.cases.days import calendar_day
 from epikit.cases.table import further_columns
 from epikit.errors import DataError
-from epikit.plotting.plots import save_picture
+from epikit.plotting import plots
 from epikit.results.forecast import Forecast
+from epikit.results.provenance import in_words, origins
 from epikit.results.result import Result
 
 # A spreadsheet that splits on semicolons or tabs starts a new cell there, whatever the quotes.
 _FORMULA_START = re.compile(r'(?:^|(?<=[;\t\r\n]))(?=[\s"]*[=+\-@])|^(?=[\t\r])')
+_KIT = f"epikit {__version__}"
+
+Savable: TypeAlias = Result | Forecast | pd.DataFrame | pd.Series | Figure
 
 
 def save_results(
-    results: Mapping[str, Result | Forecast | pd.DataFrame], folder: str | os.PathLike = "results"
+    results: Mapping[str, Savable],
+    folder: str | os.PathLike = "results",
+    *,
+    about: Mapping[str, Any] | None = None,
 ) -> Path:
-    """Write tables and figures into a new folder. Nothing is ever overwritten.
+    """Write tables and figures into a new folder, with a note of where they came from.
 
     Parameters
     ----------
     results : mapping
-        Results, forecasts and tables, each under a name for its files.
+        Results, forecasts, tables and figures, each under a name for its files.
     folder : path
-        If it exists and is not empty, a number is added to its name. In ``"."``, a folder
-        ``results`` is made.
+        If it exists and is not empty, a number is added to its name: nothing is overwritten.
+        In ``"."``, a folder ``results`` is made.
+    about : mapping, optional
+        Anything more to note, by name, such as the assumptions behind a table of your own.
 
     Returns
     -------
     Path
         The folder. A result gives a summary, its Rt, its notes and a figure; a forecast gives
         its path with 95% intervals, its notes and a figure. Each further series has a figure too.
+        ``about.txt`` has the kit's version and, for each result, the name of its data's file,
+        their dates, and every argument of its method, defaults included.
 
     Examples
     --------
     >>> import epikit as ek, tempfile
     >>> with tempfile.TemporaryDirectory() as scratch:
     ...     saved = ek.save_results({"cases": ek.datasets.pakistan()}, scratch)
-    ...     [path.name for path in saved.iterdir()]
-    ['cases.csv']
+    ...     sorted(path.name for path in saved.iterdir())
+    ['about.txt', 'cases.csv']
     """
-    if not all(isinstance(item, Result | Forecast | pd.DataFrame) for item in results.values()):
-        raise DataError("results must map names to a Result, a Forecast or a DataFrame.")
+    for name, item in results.items():
+        if not isinstance(item, Savable):
+            raise DataError(
+                f"results must map names to a Result, a Forecast, a table or a Figure; {name!r} "
+                f"is of the type {type(item).__name__}. Save one of its tables, or its .figure."
+            )
     try:
         target = _unused(_named(Path(folder).expanduser()), "")
         target.mkdir(parents=True, exist_ok=True)
+        (target / "about.txt").write_text(_about(results, about or {}), encoding="utf-8")
         for name, item in results.items():
             _save(item, target, _file_name(name))
     except OSError as error:
@@ -59,6 +80,27 @@ def save_results(
             f"{str(folder)!r} cannot be written ({error.strerror}). Choose another."
         ) from error
     return target
+
+
+def _about(results: Mapping[str, Savable], more: Mapping[str, Any]) -> str:
+    """Return the version, the user's own notes, and what each result was made from."""
+    lines = [plots.heading, f"Saved on {calendar_day(date.today())} by {_KIT}."]
+    for name, value in more.items():
+        lines += [f"{key}: {words}" for key, words in origins(name, value).items()]
+    for name, item in results.items():
+        made_from = vars(item).get("made_from") or {"data": _source(item)}
+        if any(made_from.values()):
+            lines += ["", f"[{_file_name(name)}]"]
+            lines += [f"{key}: {words}" for key, words in made_from.items()]
+    return "\n".join(lines).lstrip() + "\n"
+
+
+def _source(item: Savable) -> str:
+    """Name the file and the dates of the data behind an item, as far as it knows them."""
+    if isinstance(item, Result | Forecast):
+        data = item.cases if isinstance(item, Result) else item.history
+        return "" if data is None else in_words(data)
+    return in_words(item) if getattr(item, "attrs", {}).get("source") else ""
 
 
 def _named(folder: Path) -> Path:
@@ -70,13 +112,18 @@ def _file_name(name: object) -> str:
     return re.sub(r"[^\w\u0e00-\u0e7f]+", "-", str(name)).strip("-")[:80] or "result"
 
 
-def _save(item: Result | Forecast | pd.DataFrame, folder: Path, stem: str) -> None:
+def _save(item: Savable, folder: Path, stem: str) -> None:
     def path(ending: str) -> Path:
         return _unused(folder / stem, ending)
 
-    if isinstance(item, pd.DataFrame):
-        _write(item, path(".csv"))
+    if isinstance(item, Figure):
+        item.savefig(path(".png"), dpi=150)
         return
+    if isinstance(item, pd.DataFrame | pd.Series):
+        _write(pd.DataFrame(item), path(".csv"))
+        return
+    footnote = f"Data: {_source(item)}. {_KIT}" if _source(item) else _KIT
+    save_picture = partial(plots.save_picture, footnote=footnote)
     if isinstance(item, Result):
         _write(item.summary().rename_axis("quantity"), path("-summary.csv"))
         if item.rt is not None:
@@ -91,8 +138,9 @@ def _save(item: Result | Forecast | pd.DataFrame, folder: Path, stem: str) -> No
         _write(pd.concat([item.path, *ends], axis=1), path(".csv"))
         for column in further_columns(item.path):
             save_picture(partial(item.plot, column=column), path(f"-{_file_name(column)}.png"))
-    path("-notes.txt").write_text(f"{item!r}\n", encoding="utf-8")
-    save_picture(item.plot, path(".png"))
+    main = item.plot if isinstance(item, Result) else partial(item.plot, column="new_cases")
+    path("-notes.txt").write_text(f"{item!r}\n\n{_about({stem: item}, {})}", encoding="utf-8")
+    save_picture(main, path(".png"))
 
 
 def _unused(base: Path, ending: str) -> Path:

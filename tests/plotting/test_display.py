@@ -58,7 +58,7 @@ def test_users_text_stays_text_in_plots_tables_and_sheets(tmp_path):
     for ax in lines, regions.plot():
         ax.figure.savefig(io.BytesIO())  # an unescaped \frac would fail to parse
     tables = {"../status": regions.status(), "daily": pd.DataFrame(names), "weeks": regions.weeks}
-    saved = list(ek.save_results(tables, tmp_path / "out").iterdir())
+    saved = list(ek.save_results(tables, tmp_path / "out").glob("*.csv"))
     assert len(saved) == 3
     for path in saved:
         text = path.read_text("utf-8-sig")

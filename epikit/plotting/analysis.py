@@ -1,0 +1,86 @@
+"""Keep the results of one file from passing for those of the next, in a notebook."""
+
+import ast
+from typing import Any
+
+from IPython.core.getipython import get_ipython
+from IPython.display import display
+
+from epikit.plotting import plots
+from epikit.plotting.html_tables import box
+
+forgotten: set[str] = set()  # the variables that `new_analysis` has deleted
+_results: set[str] = set()  # those that the present analysis has made from its data
+_footnotes: list[Any] = []  # an empty output under each of its cells, which can be filled later
+
+_EARLIER = "This output is from before the data were last read. Run all cells."
+_FADE = "<style>.jp-OutputArea:has(.epikit-earlier) {opacity: 0.45}</style>"
+
+
+def new_analysis(title: str) -> None:
+    """Begin an analysis: give its figures a title, and forget the results of the last one.
+
+    Call it at the top of the cell that reads the data. When that cell runs again, its variables
+    and all that later cells made from them are deleted, and those cells' outputs are marked as
+    old. So if a second file cannot be read, nothing of the first is drawn or saved in its name.
+    Settings, whose names are in capitals, are kept.
+
+    Parameters
+    ----------
+    title : str
+        Such as the place and the disease. It heads each figure of the kit, and saved results.
+
+    Examples
+    --------
+    >>> import epikit as ek
+    >>> ek.new_analysis("Pakistan, COVID-19")  # doctest: +SKIP
+    """
+    plots.heading = str(title)
+    shell = get_ipython()
+    if shell is None:
+        return
+    for name in _results:
+        shell.user_ns.pop(name, None)
+    forgotten.update(_results)
+    note = f'{_FADE}<div class="epikit-earlier">{box(_EARLIER)}</div>'
+    for footnote in _footnotes:
+        footnote.update({"text/html": note, "text/plain": _EARLIER}, raw=True)
+    _results.clear()
+    _footnotes.clear()
+    if _follow not in shell.events.callbacks["post_run_cell"]:
+        shell.events.register("post_run_cell", _follow)
+
+
+def is_live(shell: Any) -> bool:
+    """Say whether someone could type an answer, which nobody can in a batch run."""
+    request = getattr(shell, "parent_header", None) or {}
+    return bool(request.get("content", {}).get("allow_stdin"))
+
+
+def _follow(execution: Any) -> None:
+    """After a cell has run, note whether its variables come from the data."""
+    shell = get_ipython()
+    if shell is None or execution is None or execution.error_before_exec:
+        return
+    made, used = _names(shell.transform_cell(execution.info.raw_cell))
+    if "new_analysis" in used or used & _results:
+        _results.update(name for name in made if not name.isupper())
+        if is_live(shell) and execution.success:
+            _footnotes.append(display({"text/plain": ""}, raw=True, display_id=True))
+    else:
+        _results.difference_update(made)
+
+
+def _names(code: str) -> tuple[set[str], set[str]]:
+    """Return the variables that a cell assigns, and all the names that it mentions."""
+    made, used = set(), set()
+    for statement in ast.parse(code).body:
+        nodes = list(ast.walk(statement))
+        names = [node for node in nodes if isinstance(node, ast.Name)]
+        used |= {name.id for name in names if isinstance(name.ctx, ast.Load)}
+        used |= {node.attr for node in nodes if isinstance(node, ast.Attribute)} & {"new_analysis"}
+        if isinstance(statement, ast.FunctionDef | ast.ClassDef):
+            made.add(statement.name)  # its own variables are not the notebook's
+        else:
+            made |= {name.id for name in names if isinstance(name.ctx, ast.Store)}
+    return made, used
