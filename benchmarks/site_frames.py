@@ -14,7 +14,7 @@ from playwright.sync_api import sync_playwright
 import epikit as ek
 from benchmarks.redraw import fixed, new_figure
 from benchmarks.timing import print_ratios, timed
-from epikit.course import frames
+from epikit.course import drawing, frames
 from epikit.plotting.plots import figure_size
 from epikit.plotting.style import STYLE
 
@@ -51,7 +51,7 @@ def _write_page(folder: Path, widget: dict) -> Path:
 def main() -> None:
     """Print the row."""
     with matplotlib.rc_context(STYLE):
-        widget = frames.draw_frames(ek.explore(fixed, beta=(0.2, 0.6, 0.01)), [], {}, most=50)
+        widget = drawing.draw_frames(ek.explore(fixed, beta=(0.2, 0.6, 0.01)), [], {}, most=50)
         drawn = [timed(lambda: new_figure(fixed, figure_size(1, None), 1))[0] for _ in range(21)]
     browser = os.environ.get("EPIKIT_BROWSER") or shutil.which("chromium")
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:

@@ -2,6 +2,8 @@
 
 import argparse
 import io
+import os
+import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -44,11 +46,24 @@ def _parser() -> argparse.ArgumentParser:
     secret = "sets the assignments' data: a dozen random digits, kept from the students"
     exporter.add_argument("--seed", type=int, metavar="N", help=secret)
     kind.add_argument("--site", action="store_true", help="the course and manual as static pages")
-    hosted = "where the kit is public, for the site's Binder and Colab buttons (default: origin)"
+    hosted = "the address for the site's Binder and Colab buttons (default: that of `epikit host`)"
     exporter.add_argument("--repository", metavar="URL", help=hosted)
+
+    host = subcommands.add_parser("host", help="tell a clone's notebooks where the kit is public")
+    host.add_argument("address", metavar="URL", help="such as https://github.com/you/epikit")
 
     subcommands.add_parser("download", help="fill the data folder (EPIKIT_DATA) for use offline")
     return parser
+
+
+def _another_clone() -> Path | None:
+    """Return the clone whose top folder or notebooks the user is in, unless it is running."""
+    here = Path.cwd().resolve()
+    for clone in [here, *(top for top in here.parents if here.is_relative_to(top / "notebooks"))]:
+        own = clone / "epikit" / "cli.py"
+        if own.exists() and (clone / "notebooks").is_dir() and not own.samefile(__file__):
+            return clone
+    return None
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -67,7 +82,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.error("--assignments and --seed N go together. For N, choose a dozen random digits.")
     if arguments.command == "export" and arguments.repository is not None and not arguments.site:
         parser.error("--repository goes with --site")
+    if arguments.command in ("export", "host") and (clone := _another_clone()):
+        print(f"Using the lessons and the library of {clone}", flush=True)
+        command = [sys.executable, "-P", "-m", "epikit.cli", *(argv or sys.argv[1:])]
+        search = os.pathsep.join(filter(None, [str(clone), os.environ.get("PYTHONPATH")]))
+        return subprocess.call(command, env=os.environ | {"PYTHONPATH": search})
     try:
+        if arguments.command == "host":
+            return commands.host(arguments.address)
         if arguments.command == "lab":
             return commands.lab(arguments.folder, others)
         if arguments.command == "new":

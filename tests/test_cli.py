@@ -37,11 +37,11 @@ def test_a_folder_that_cannot_be_made_is_a_sentence(tmp_path, capsys):
 def test_every_command_line_in_the_docs_is_understood():
     root = Path(__file__).parents[1]
     text = "\n".join(p.read_text("utf-8") for p in [root / "README.md", *root.glob("docs/*.md")])
-    lines = re.findall(r"(?:epikit|start\.py) ((?:lab|new|export|download)\b[^`#\n]*)", text)
+    lines = re.findall(r"(?:epikit|start\.py) ((?:lab|new|export|host|download)\b[^`#\n]*)", text)
     assert len(lines) > 15
     for line in lines:
         words = re.sub(r"\[.*?]", "", line).replace(" N", " 1").split()
-        if words not in (["export"], ["new"]):  # the command's bare name
+        if words not in (["export"], ["new"], ["host"]):  # the command's bare name
             _, unknown = cli._parser().parse_known_args(words)
             assert unknown == [] or words[0] == "lab", line
 

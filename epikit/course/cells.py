@@ -16,6 +16,11 @@ def folded(cell: NotebookNode) -> bool:
     return cell.metadata.get("jupyter", {}).get("source_hidden", False)
 
 
+def fold_label(cell: NotebookNode) -> str:
+    """Return what stands for a folded cell: the comment on its first line."""
+    return "Code: " + cell.source.partition("\n")[0].lstrip("# ").removeprefix("@title ")
+
+
 def option(cell: NotebookNode, name: str, default: Any = None) -> Any:
     """Return one of the kit's own entries in a cell's metadata."""
     return cell.metadata.get("epikit", {}).get(name, default)

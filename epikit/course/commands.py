@@ -1,17 +1,15 @@
-"""What the commands lab, new, export and download do. Each returns its exit status."""
+"""What the commands lab, new, export, host and download do. Each returns its exit status."""
 
 import os
 import sys
 from collections.abc import Sequence
-from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from nbformat import NotebookNode
-
-from epikit.course import lessons
+from epikit.course import hosting, lessons
 from epikit.course.copies import blank_copy, copy_out
 from epikit.course.guard import Folder
+from epikit.course.launch import web_address
 from epikit.course.links import seen_from
 from epikit.course.warm_up import compiling_in_background
 from epikit.errors import DataError
@@ -95,26 +93,31 @@ def export_pages(
     path: Path, chosen: Sequence[Path], solutions: bool, *, slides: bool, frames: int
 ) -> int:
     """Run notebooks and write them as handouts or decks."""
-    from epikit.course.handouts import handout
+    from epikit.course.handouts import handout, index
+    from epikit.course.runs import run_all
     from epikit.course.slides import deck
+    from epikit.course.unplugged import unmarked
 
-    folder = Folder(path, "slides" if slides else "handouts")
+    kind = "slides" if slides else "handouts"
+    folder = Folder(path, kind)
     as_html, ending = (deck, ".slides.html") if slides else (handout, ".html")
     sources = list(chosen) if slides else [*chosen, *lessons.in_depth(chosen)]
     names = lessons.new_names(path, sources, ending)
     path.mkdir(parents=True, exist_ok=True)
+    free = [source for source in sources if folder.is_free(names[lessons.place(source)])]
+    folder.kept += [path / names[lessons.place(source)] for source in sources if source not in free]
     status = 0
-    for source in sources:
+    most = frames if slides else 0
+    for source, notebook in run_all(free, solutions=solutions, frames=most, wall=slides):
         place = lessons.place(source)
-        if not folder.is_free(names[place]):
-            folder.kept.append(path / names[place])
+        if isinstance(notebook, DataError):
+            status = fail(str(notebook))
             continue
-        try:
-            notebook = _run(source, solutions, frames if slides else 0, wall=slides)
-        except DataError as error:
-            status = fail(str(error))
-            continue
+        for remark in unmarked(notebook, sliders=slides):
+            print(f"{place}: {remark}")
         folder.write({names[place]: as_html(notebook, seen_from(place, names)).encode()})
+    written = lessons.new_names(path, [], ending)
+    folder.write({f"index{ending}": index(f"Epidemic models: {kind}", written).encode()})
     return _report(folder, solutions) or status
 
 
@@ -122,14 +125,15 @@ def export_site(
     path: Path, chosen: Sequence[Path], solutions: bool, repository: str | None, frames: int
 ) -> int:
     """Run notebooks and write them, with the manual, as a site."""
-    from epikit.course.launch import repository_address
     from epikit.course.site import write_site
 
-    folder, address = Folder(path, "site"), repository_address(repository)
-    run = partial(_run, solutions=solutions, frames=frames)
-    write_site(folder, chosen, address, run, solutions=solutions)
-    if not address:
-        print("There are no Binder and Colab buttons. For those, add --repository URL.")
+    folder, address = Folder(path, "site"), web_address(repository or hosting.address())
+    if repository and not address:
+        return fail("Give --repository a web address, as in https://github.com/you/epikit")
+    write_site(folder, chosen, address, solutions=solutions, most=frames)
+    if not web_address(hosting.address()):
+        lack = "Colab cannot install the kit" if address else "There are no Binder or Colab buttons"
+        print(f"{lack} until you run `epikit host URL` in a clone, commit and push.")
     print(f"The site opens at {path / 'index.html'}")
     return _report(folder, solutions)
 
@@ -147,26 +151,12 @@ def _report(folder: Folder, solutions: bool) -> int:
     return status
 
 
-def _run(source: Path, solutions: bool, frames: int, wall: bool = False) -> NotebookNode:
-    """Run a notebook, with so many frames of each widget. A failure is a DataError."""
-    from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
-
-    from epikit.course.frames import execute_with_frames
-
-    print(f"Running {lessons.place(source)}", flush=True)
-    notebook = lessons.read(source, solutions=solutions)
-    try:
-        if frames:
-            return execute_with_frames(notebook, most=frames, wall=wall)
-        return lessons.execute(notebook)
-    except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
-        cause = str(error)
-        if isinstance(error, CellExecutionError):
-            cause = f"{error.ename}: {error.evalue}"
-        cause = cause.partition("\n")[0].rstrip(".")
-        raise DataError(
-            f"{lessons.place(source)} did not run to its end ({cause}). Open it to see where."
-        ) from error
+def host(url: str) -> int:
+    """Write the repository's address into the first cell of each of a clone's notebooks."""
+    changed = hosting.set_address(url)
+    print(f"{len(changed)} notebook(s) changed. All now install from {hosting.address()}")
+    print("Commit and push them, since Colab opens the repository's copy.")
+    return 0
 
 
 def download() -> int:

@@ -1,48 +1,48 @@
-"""A lesson as one HTML page that needs neither a kernel nor a network."""
+"""A lesson as one HTML page, to read or print, that needs neither a kernel nor a network."""
 
 from collections.abc import Mapping
-from copy import deepcopy
+from html import escape
+from pathlib import Path
+from string import Template
 
-from bs4 import BeautifulSoup, Tag
-from nbconvert import HTMLExporter
 from nbformat import NotebookNode
+from nbformat.v4 import new_markdown_cell, new_notebook
+from pygments.formatters import HtmlFormatter
 
-from epikit.course.cells import alt_text, figures, folded, tagged, title
-from epikit.course.formulas import MATHML_STYLE, typeset
+from epikit.course import frames, lessons
+from epikit.course.cells import fold_label, folded, title
+from epikit.course.formulas import MATHML_STYLE, markdown_html
 from epikit.course.links import stand_alone
+from epikit.course.slides import part_html
+from epikit.course.unplugged import unplugged
 
-_STYLE = (
-    "summary {cursor: pointer} "
-    ".epikit-folded > summary {padding: 4px 8px; font-size: 13px; color: #616161} "
-    "@media print {.epikit-folded:not([open]) {display: none}}"
-)
+_PAGE = Path(__file__).with_name("handouts.html")
 
 
 def handout(lesson: NotebookNode, files: Mapping[str, str]) -> str:
     """Return an executed lesson as HTML, linked to the handouts that `files` names."""
-    notebook = deepcopy(lesson)
-    notebook.cells = [cell for cell in notebook.cells if not tagged(cell, "check")]
+    notebook = unplugged(lesson, sliders=False)
     stand_alone(notebook, files)
-    exporter = HTMLExporter(exclude_input_prompt=True, exclude_output_prompt=True)
-    html, _ = exporter.from_notebook_node(notebook)
-    page = BeautifulSoup(html, "html.parser")
-    page.select("title")[0].string = title(lesson)
-    for script in page.select("script"):
-        script.decompose()
-    for block in page.select(".jp-RenderedMarkdown, .jp-RenderedLatex"):
-        typeset(block)
-    code_cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    for cell, block in zip(code_cells, page.select(".jp-CodeCell"), strict=True):
-        images = block.select(".jp-RenderedImage img")
-        for image, figure in zip(images, figures([cell]), strict=False):
-            image["alt"] = alt_text(figure)
-        if folded(cell):
-            _fold(page, block.select(".jp-Cell-inputWrapper")[0], cell.source)
-    return str(page).replace("</head>", f"<style>{MATHML_STYLE} {_STYLE}</style></head>", 1)
+    return Template(_PAGE.read_text("utf-8")).substitute(
+        title=escape(title(lesson)),
+        style=MATHML_STYLE + frames.STYLE.read_text("utf-8") + HtmlFormatter().get_style_defs(),
+        cells="\n".join(map(_cell_html, notebook.cells)),
+    )
 
 
-def _fold(page: BeautifulSoup, code: Tag, source: str) -> None:
-    """Hide code behind its first line, as JupyterLab does."""
-    summary = page.new_tag("summary")
-    summary.string = "Code: " + source.partition("\n")[0].lstrip("# ")
-    code.wrap(page.new_tag("details", attrs={"class": "epikit-folded"})).insert(0, summary)
+def _cell_html(cell: NotebookNode) -> str:
+    if cell.cell_type != "code":
+        return markdown_html(cell.source, anchors=True)
+    code = markdown_html(f"````python\n{cell.source}\n````")
+    if folded(cell):
+        label = escape(fold_label(cell))
+        code = f'<details class="epikit-folded"><summary>{label}</summary>{code}</details>'
+    shown = [f'<div class="output">{part_html(output, {})}</div>' for output in cell.outputs]
+    return code + "".join(shown)
+
+
+def index(heading: str, files: Mapping[str, str]) -> str:
+    """Return a page that lists the handouts or decks that `files` names."""
+    paths = sorted(lessons.with_companions(lessons.notebooks()), key=lambda path: path.name)
+    listed = lessons.listing([path for path in paths if lessons.place(path) in files])
+    return handout(new_notebook(cells=[new_markdown_cell(f"# {heading}\n\n{listed}")]), files)

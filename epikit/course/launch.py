@@ -1,11 +1,7 @@
 """The buttons that open a notebook of a public repository on Binder or Colab."""
 
 import re
-import subprocess
 from urllib.parse import quote
-
-from epikit.errors import DataError
-from epikit.resources import IN_CHECKOUT, NOTEBOOKS
 
 _HOST, _PATH = r"(?P<host>[a-z\d-]+(?:\.[a-z\d-]+)+)", r"(?P<path>[\w.~-]+(?:/[\w.~-]+)+)"
 _END = r"/?(?:[?#].*)?"
@@ -26,21 +22,6 @@ def web_address(remote: str) -> str:
     return ""
 
 
-def repository_address(given: str | None) -> str:
-    """Return the address of the repository that is given, else of this clone's origin, else ''."""
-    if given is not None:
-        if not web_address(given):
-            raise DataError("Give --repository a web address, as in https://github.com/you/epikit")
-        return web_address(given)
-    if not (IN_CHECKOUT and (NOTEBOOKS.parent / ".git").exists()):
-        return ""
-    try:
-        command = ["git", "config", "--get", "remote.origin.url"]
-        return web_address(subprocess.check_output(command, cwd=NOTEBOOKS, text=True))
-    except (OSError, subprocess.CalledProcessError):
-        return ""
-
-
 def buttons(repository: str, notebook: str, first: str, note: str = "") -> str:
     """Return a row of links as HTML: `first`, and those that run a notebook, given by its path."""
     links = [first]
@@ -53,6 +34,4 @@ def buttons(repository: str, notebook: str, first: str, note: str = "") -> str:
         if is_github:  # Colab reads no other host
             colab = f"https://colab.research.google.com/github/{on_github}/blob/HEAD/{notebook}"
             links.append(f'<a href="{colab}">Run on Colab</a>')
-            install = f"%pip install --no-deps python-calamine git+{repository}"
-            note += f" On Colab, first run <code>{install}</code> in a new cell."
     return f'<div class="epikit-buttons">{"".join(links)}<small>{note}</small></div>\n'

@@ -1,5 +1,6 @@
 """Find, read and run the notebooks. The modules beside this one make other things of them."""
 
+import re
 import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 import nbformat
 from nbformat import NotebookNode
 
-from epikit.course.cells import tagged
+from epikit.course.cells import tagged, title
 from epikit.errors import DataError
 from epikit.resources import NOTEBOOKS
 
@@ -70,6 +71,20 @@ def read(path: Path, *, solutions: bool = True) -> NotebookNode:
         for cell in notebook.cells:  # the tests' wrong answer is most of a right one
             cell.metadata.get("epikit", {}).pop("mistake", None)
     return notebook
+
+
+def listing(paths: Iterable[Path], folder: str = "") -> str:
+    """Return a Markdown list of links to notebooks, each with the question that opens it."""
+    lines = []
+    for path in paths:
+        notebook = read(path)
+        question = re.search(r"(?m)^\*\*(.+\?)\*\*$", notebook.cells[0].source)
+        link = f"[{title(notebook)}]({folder}{place(path)})"
+        is_lesson = path.parent == NOTEBOOKS
+        lines.append(
+            f"- **{link}**<br>{question[1] if question else ''}" if is_lesson else f"    - {link}"
+        )
+    return "\n".join(lines)
 
 
 def as_bytes(notebook: NotebookNode) -> bytes:

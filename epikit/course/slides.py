@@ -18,14 +18,13 @@ from html import escape
 from pathlib import Path
 from string import Template
 
-from bs4 import BeautifulSoup
-from nbconvert.filters import markdown2html_mistune
 from nbformat import NotebookNode
 
 from epikit.course import frames
 from epikit.course.cells import figures, folded, option, outputs, title
-from epikit.course.formulas import MATHML_STYLE, typeset
+from epikit.course.formulas import MATHML_STYLE, markdown_html
 from epikit.course.links import relink
+from epikit.course.unplugged import unplugged
 from epikit.datasets.downloads import TRY_AGAIN
 
 _PAGE = Path(__file__).with_name("slides.html")
@@ -86,6 +85,7 @@ def _show(slide: Slide, cell: NotebookNode, prose: str, pictures: list[NotebookN
 
 def deck(lesson: NotebookNode, files: Mapping[str, str]) -> str:
     """Return an executed lesson as slides, linked to the decks that `files` names."""
+    lesson = unplugged(lesson, sliders=True)
     slides = slides_of(lesson.cells)
     for output in outputs(lesson.cells):
         if TRY_AGAIN in output.get("data", {}).get("text/plain", ""):
@@ -99,33 +99,24 @@ def deck(lesson: NotebookNode, files: Mapping[str, str]) -> str:
 
 
 def _slide_html(number: int, slide: Slide, files: Mapping[str, str]) -> str:
-    header = _markdown_html(f"{'#' if number == 1 else '##'} {slide.title}", files)
-    steps = ["".join(_part_html(part, files) for part in step) for step in slide.steps]
-    steps += [f'<div class="then">{_markdown_html(words, files)}</div>' for words in slide.then]
+    header = part_html(f"{'#' if number == 1 else '##'} {slide.title}", files)
+    steps = ["".join(part_html(part, files) for part in step) for step in slide.steps]
+    steps += [f'<div class="then">{part_html(words, files)}</div>' for words in slide.then]
     body = "".join(f'<div class="step">{step}</div>' for step in steps)
-    notes = _markdown_html("\n\n".join(slide.notes), files)
+    notes = part_html("\n\n".join(slide.notes), files)
     return (
         f'<section id="slide-{number}"><div class="slide"><header>{header}</header>'
         f'<div class="body">{body}</div></div><aside hidden>{notes}</aside></section>'
     )
 
 
-def _part_html(part: str | NotebookNode, files: Mapping[str, str]) -> str:
+def part_html(part: str | NotebookNode, files: Mapping[str, str]) -> str:
+    """Return some Markdown or a cell's output as HTML, linked to the pages that `files` names."""
     if isinstance(part, str):
-        return _markdown_html(part, files)
+        return markdown_html(relink(part, files))
     data = part.get("data", {})
     if html := frames.picture_html(part) or data.get("text/html"):
         return html
     if text := data.get("text/latex") or data.get("text/markdown"):
-        return _markdown_html(text, files)
+        return markdown_html(text)
     return f"<pre>{escape(part.get('text') or data.get('text/plain', ''))}</pre>"
-
-
-def _markdown_html(markdown: str, files: Mapping[str, str]) -> str:
-    block = BeautifulSoup(markdown2html_mistune(relink(markdown, files)), "html.parser")
-    for heading in block.select("[id]"):
-        del heading["id"]  # a heading may stand on several slides
-    for link in block.select(".anchor-link"):
-        link.decompose()
-    typeset(block)
-    return str(block)

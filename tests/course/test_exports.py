@@ -1,6 +1,8 @@
 """`epikit new` and the three kinds of export, on small lessons made for the purpose."""
 
+import itertools
 import re
+import shutil
 
 import nbformat
 import pytest
@@ -8,9 +10,11 @@ from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
 from epikit import cli
-from epikit.course import lessons
+from epikit.course import frames, lessons, runs
 from epikit.course.copies import copy_out
 from epikit.course.guard import Folder
+from epikit.course.handouts import handout
+from epikit.resources import CORE
 
 COMPANIONS = "in_depth/01_a.ipynb", "templates/01_a.ipynb", "core/flows.py"
 FOLDED = {"jupyter": {"source_hidden": True}}
@@ -18,7 +22,8 @@ DERIVATION = """The [doubling time](glossary.md#doubling-time) is
 
 $$T = \\frac{\\ln 2}{r},$$
 
-where $r$ is a rate."""
+where $r$ is a rate. <span class="live">Run all cells.</span> <span class="slider">Move `x`.</span>
+"""
 WIDGET = """# The slider's picture
 def line(ax, x=1):
     ax.plot([0, x], label="cases")
@@ -89,6 +94,7 @@ def _two_lessons(tmp_path, monkeypatch):
         (tmp_path / "kit" / name).parent.mkdir(exist_ok=True)
         nbformat.write(new_notebook(cells=cells), tmp_path / "kit" / f"{name}.ipynb")
     monkeypatch.setattr(lessons, "NOTEBOOKS", tmp_path / "kit")
+    monkeypatch.setattr(runs, "CACHE", tmp_path / "kit" / "cache")
     monkeypatch.delenv("MPLBACKEND")
     monkeypatch.setenv("EPIKIT_DATA", str(tmp_path / "kit" / "no downloads"))
     monkeypatch.chdir(tmp_path)
@@ -174,6 +180,17 @@ def test_handouts_stand_alone_and_a_failure_is_one_sentence(tmp_path, capsys):
     assert "check_answer" not in page.text and page.select('a[href="in_depth/01_a.html"]')
     deeper = (tmp_path / "out" / "in_depth" / "01_a.html").read_text("utf-8")
     assert 'href="../01_a.html"' in deeper and 'href="#prior"' in deeper and ".py" not in deeper
+    assert not re.search("all cells|Move", page.text) and not page.select("input")
+    assert page.select_one(".controls").text == "x: 1"
+    index = BeautifulSoup((tmp_path / "out" / "index.html").read_text("utf-8"), "html.parser")
+    assert [a["href"] for a in index.select("a")] == ["01_a.html", "in_depth/01_a.html"]
+
+
+def test_a_printed_handout_shows_its_hints(page):
+    page.set_content(handout(lessons.read(lessons.find(1)), {}))
+    assert "Add." not in page.inner_text("body")
+    page.emulate_media(media="print")
+    assert "Add." in page.inner_text("body") and "def line" not in page.inner_text("body")
 
 
 def test_a_deck_is_drawn_for_the_wall_and_says_if_other_data_stand_in(tmp_path):
@@ -198,6 +215,54 @@ def rewrite_lesson(tmp_path, old, new):
 @pytest.fixture
 def _without_running(monkeypatch):
     monkeypatch.setattr(lessons, "execute", lambda notebook, **_: notebook)
+    monkeypatch.setattr(frames, "_check_requests", lambda _: None)
+    monkeypatch.setattr(runs, "distributions", list)
+
+
+@pytest.mark.usefixtures("_without_running")
+def test_a_notebook_runs_again_only_if_its_outputs_could_differ(tmp_path, monkeypatch):
+    data, library, own = tmp_path / "data", tmp_path / "library", tmp_path / "own.csv"
+    for folder in data, library:
+        folder.mkdir()
+    monkeypatch.setenv("EPIKIT_DATA", str(data))
+    monkeypatch.setattr(runs.resources, "CORE", library / "core")
+    numbers = itertools.count()
+
+    def execute(notebook, **_):
+        notebook.cells[1].outputs = [new_output("stream", text=str(next(numbers)))]
+
+    def number_of_run(frames=0):
+        [(_, notebook)] = runs.run_all([lessons.find(1)], solutions=False, frames=frames)
+        return int(notebook.cells[1].outputs[0].text)
+
+    monkeypatch.setattr(lessons, "execute", execute)
+    assert number_of_run() == 0
+    rewrite_lesson(tmp_path, "How fast?", "How soon?")
+    assert number_of_run() == 0
+    changes = [
+        lambda: rewrite_lesson(tmp_path, "6 * 7", f"'{own.as_posix()}'"),
+        lambda: own.write_text("a file that the lesson names"),
+        lambda: (library / "model.py").write_text("new"),
+        lambda: (data / "cases.csv").write_text("new"),
+        lambda: monkeypatch.setenv("EPIKIT_MIRROR", "elsewhere"),
+        lambda: next(runs.CACHE.rglob("*.json")).write_text('{"cut sho'),
+    ]
+    for number, change in enumerate(changes, start=1):
+        change()
+        assert number_of_run() == number_of_run() == number
+    assert [number_of_run(frames) for frames in (2, 2, 3, 0)] == [7, 7, 8, 6]
+
+
+def test_in_another_clone_an_export_takes_that_clones_lessons(tmp_path, monkeypatch):
+    clone = tmp_path / "clone"
+    shutil.copytree(CORE.parent, clone / "epikit", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(tmp_path / "kit", clone / "notebooks")
+    (clone / "notebooks" / "glossary.md").write_text("My own terms")
+    rewrite_lesson(tmp_path, "How fast?", "Not the clone's")
+    monkeypatch.chdir(clone / "notebooks")
+    assert epikit("export ../out --students") == 0
+    assert "How fast?" in (clone / "out" / "01_a.ipynb").read_text("utf-8")
+    assert (clone / "out" / "glossary.md").read_text() == "My own terms"
 
 
 @pytest.mark.usefixtures("_without_running")

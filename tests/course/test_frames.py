@@ -2,15 +2,16 @@
 
 import io
 from base64 import b64decode
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from nbclient.exceptions import CellExecutionError
-from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 from PIL import Image
 
 import epikit as ek
-from epikit.course.frames import FRAMES, SCRIPT, draw_frames, execute_with_frames, picture_html
+from epikit.course.drawing import FRAMES, draw_frames
+from epikit.course.frames import SCRIPT, execute_with_frames, picture_html
 
 
 def ramp(ax, top=4.0, colour="red", grid=False):
@@ -72,10 +73,24 @@ def test_a_control_that_changes_nothing_is_refused():
         draw_frames(explorer, [], {}, most=2)
 
 
-@pytest.mark.slow
-def test_text_that_asks_for_a_missing_control_stops_the_run():
-    code = "import epikit as ek\nek.explore(lambda ax, to_day: None, button='Go', to_day=(1, 3))"
-    text = "Move *to day*, press *Go*, and lower `last_day`."
-    cells = [new_markdown_cell(text), new_code_cell(code)]
-    with pytest.raises(CellExecutionError, match="asks for 'last_day', but .* only: to day"):
-        execute_with_frames(new_notebook(cells=cells), most=2)
+@pytest.mark.parametrize(
+    ("above", "below", "lacking"),
+    [
+        ("Move *to day*, press *Go*, and lower `to_day`.", "Set `SOURCE`. Drag *to day*.", None),
+        ('<span class="live">Press *Fit*.</span>', "", None),
+        ('<span class="slider">Lower `last_day`.</span>', "", "last_day"),
+        ("Move `to_day` and `k`.", "", "k"),
+        ("", "Now move *beta*.", "beta"),
+    ],
+)
+def test_text_that_asks_for_a_missing_control_stops_the_run(above, below, lacking):
+    def execute(notebook, _):
+        explorer = ek.explore(lambda ax, to_day: ramp(ax, to_day), button="Go", to_day=(1, 3))
+        widget, sent = (cell for cell in notebook.cells if cell.cell_type == "code")
+        widget.outputs = [new_output("execute_result", {"image/png": ""})]
+        sent.outputs = [new_output("display_data", {FRAMES: draw_frames(explorer, [], {}, 2)})]
+
+    cells = [new_markdown_cell(above), new_code_cell("ek.explore()"), new_markdown_cell(below)]
+    refusal = pytest.raises(ek.DataError, match=f"asks for '{lacking}', but .*to day")
+    with refusal if lacking else nullcontext():
+        execute_with_frames(new_notebook(cells=cells), execute=execute)

@@ -2,25 +2,28 @@
 
 import functools
 import http.server
+import inspect
 import re
-import subprocess
 import threading
 from urllib.parse import unquote, urldefrag
 
 import pytest
 from bs4 import BeautifulSoup
-from nbformat.v4 import new_markdown_cell
+from nbformat.v4 import new_markdown_cell, new_notebook
 from playwright.sync_api import expect
 
 import epikit as ek
 from epikit import cli
-from epikit.course import launch, lessons, site
+from epikit.course import hosting, launch, lessons, runs, site
 from epikit.course.cells import figures, tagged
-from epikit.course.frames import FRAMES, draw_frames
+from epikit.course.drawing import FRAMES, draw_frames
 from epikit.course.guard import Folder
+from epikit.course.unplugged import unmarked
 
 LESSON = "notebooks/01_sird_ols_r0"
 SECRET = "zymurg"  # a word of each solution, which the search index leaves as it is
+CUT_OFF = """[...document.querySelectorAll("math")].filter(formula => !formula.closest("table")
+    && formula.getBoundingClientRect().left + formula.scrollWidth > 375).map(m => m.textContent)"""
 
 
 @pytest.fixture
@@ -33,7 +36,16 @@ def served(tmp_path):
         server.shutdown()
 
 
-def saved_outputs_and_one_widget(notebook, **_):
+@pytest.fixture(autouse=True)
+def _saved_outputs(tmp_path_factory, monkeypatch):
+    def run_all(paths, solutions, **_):
+        return [(path, with_one_widget(lessons.read(path, solutions=solutions))) for path in paths]
+
+    monkeypatch.setattr(runs, "CACHE", tmp_path_factory.mktemp("cache"))
+    monkeypatch.setattr(runs, "run_all", run_all)
+
+
+def with_one_widget(notebook):
     def line(ax, slope=1):
         ax.plot([0, slope])
         return f"A slope of {slope}."
@@ -71,16 +83,35 @@ def broken_links(folder):
         )
 
 
+def assert_the_reference_is_whole(folder):
+    html = "".join(file.read_text("utf-8") for file in folder.glob("reference/*.html"))
+    reference = BeautifulSoup(html, "html.parser")
+    assert not re.search(r"_typing|NDArray|object at 0x", reference.text)
+    for module in ek, ek.datasets:
+        for name in set(module.__all__) - {"datasets"}:
+            entry, found = reference.find(id=f"{module.__name__}.{name}"), getattr(module, name)
+            assert entry, name
+            if inspect.isfunction(found):
+                shown = [argument.text for argument in entry.select(".sig-param .n")]
+                assert shown == list(inspect.signature(found).parameters)
+                assert ">>>" in entry.parent.text
+    assert "k=0.6" in reference.find(id="epikit.estimate_rt").text
+    assert reference.find(string="result.")
+
+
 def test_the_site_is_whole_and_works_on_a_phone_alone(page, served, tmp_path, monkeypatch):
-    monkeypatch.setattr(lessons, "execute", saved_outputs_and_one_widget)
-    folder, remote = tmp_path / "course", "https://me:hunter2@github.com/me/kit.git"
-    assert cli.main(["export", str(folder), "--site", "--repository", remote]) == 0
+    monkeypatch.setattr(hosting, "address", lambda: "https://me:hunter2@github.com/me/kit.git")
+    folder = tmp_path / "course"
+    assert cli.main(["export", str(folder), "--site"]) == 0
     assert list(broken_links(folder.resolve())) == []
     texts = [f.read_text("utf-8") for f in folder.rglob("*") if f.suffix in (".html", ".ipynb")]
     private = "hunter2", "REPOSITORY_URL", str(tmp_path.parent), str(lessons.NOTEBOOKS)
     assert [word for word in private if any(word in text for text in texts)] == []
 
     assert leaks(folder) == []
+    lesson_pages = "".join(f.read_text("utf-8") for f in (folder / "notebooks").rglob("*.html"))
+    assert not re.search("Run All|%pip|@title", lesson_pages)
+    assert_the_reference_is_whole(folder)
 
     asked, errors = [], []
     page.on("request", lambda request: asked.append(request.url))
@@ -89,6 +120,9 @@ def test_the_site_is_whole_and_works_on_a_phone_alone(page, served, tmp_path, mo
     for name in "index", "notebooks/04_ekf_rt", LESSON:
         page.goto(f"{served}/course/{name}.html")
         assert page.evaluate("document.documentElement.scrollWidth") <= 375, name
+        assert page.evaluate(CUT_OFF) == [], name
+    wide = page.locator(".epikit-wide img").first
+    assert wide.bounding_box()["width"] > 0.65 * int(wide.get_attribute("width"))
     for words, address in {
         "Run on Binder": f"mybinder.org/v2/gh/me/kit/HEAD?urlpath=lab/tree/{LESSON}.ipynb",
         "Run on Colab": f"colab.research.google.com/github/me/kit/blob/HEAD/{LESSON}.ipynb",
@@ -111,23 +145,22 @@ def test_the_site_is_whole_and_works_on_a_phone_alone(page, served, tmp_path, mo
 
 
 @pytest.mark.slow
-def test_a_broken_link_fails_the_build_but_one_to_a_lesson_left_out_does_not(tmp_path, monkeypatch):
-    def run(path):
-        notebook = lessons.read(path)
-        links = "[a](02_decaying_sir.ipynb) [b](99_none.ipynb) [c](glossary.md#no-such-term)"
-        notebook.cells[1:] = [new_markdown_cell(links)]
-        return notebook
-
-    with pytest.raises(ek.DataError, match="(?s)99_none.*no-such-term") as error:
-        site.write_site(Folder(tmp_path, "site"), [lessons.find(7)], "", run, solutions=False)
-    assert "02_decaying_sir" not in str(error.value) and list(tmp_path.iterdir()) == []
-
-
-@pytest.mark.slow
-def test_the_site_has_solutions_on_request(tmp_path, monkeypatch):
-    monkeypatch.setattr(lessons, "execute", saved_outputs_and_one_widget)
-    assert cli.main(["export", str(tmp_path), "--site", "--lessons", "7", "--solutions"]) == 0
+def test_a_second_export_has_the_edit_and_neither_old_solutions_nor_a_broken_link(
+    tmp_path, monkeypatch, capsys
+):
+    command = ["export", str(tmp_path), "--site", "--lessons", "7"]
+    assert cli.main([*command, "--solutions"]) == 0
     assert leaks(tmp_path) == ["07_your_own_data.html", "07_your_own_data.ipynb", "searchindex.js"]
+    assert cli.main(command) == 0 and leaks(tmp_path) == []
+
+    lesson = lessons.read(lessons.find(7), solutions=False)
+    monkeypatch.setattr(runs, "run_all", lambda paths, **_: [(paths[0], lesson)])
+    links = "[a](02_decaying_sir.ipynb) [b](99_none.ipynb) [c](glossary.md#no-such-term)"
+    lesson.cells.append(new_markdown_cell(links))
+    assert cli.main(command) == 1
+    faults = capsys.readouterr().err
+    assert re.search("(?s)99_none.*no-such-term", faults) and "02_decaying_sir" not in faults
+    assert b"no-such-term" not in (tmp_path / "notebooks" / "07_your_own_data.html").read_bytes()
 
 
 def test_a_site_replaces_only_what_an_export_wrote_and_nobody_edited(tmp_path):
@@ -170,13 +203,8 @@ def test_a_remote_becomes_a_web_address_without_credentials(remote, address):
     assert launch.web_address(remote) == address
 
 
-def test_a_clones_origin_serves_and_another_host_has_binder_alone(tmp_path, monkeypatch):
-    (tmp_path / "notebooks").mkdir()
-    monkeypatch.setattr(launch, "NOTEBOOKS", tmp_path / "notebooks")
-    subprocess.run(["git", "init", "-q", tmp_path], check=True)
-    assert launch.repository_address(None) == ""
-    subprocess.run(["git", "remote", "add", "origin", "git@uni.edu:a/b.git"], cwd=tmp_path)
-    html = launch.buttons(launch.repository_address(None), "x.ipynb", "")
+def test_another_host_has_binder_alone():
+    html = launch.buttons("https://uni.edu/a/b", "x.ipynb", "")
     assert "v2/git/https%3A%2F%2Funi.edu%2Fa%2Fb/HEAD" in html and "Colab" not in html
 
 
@@ -184,5 +212,16 @@ def test_a_wrong_request_gets_a_sentence_at_once(tmp_path, monkeypatch, capsys):
     command = ["export", str(tmp_path), "--site"]
     assert cli.main([*command, "--repository", "../kit"]) == 1
     assert "a web address" in capsys.readouterr().err
+    asking = new_notebook(cells=[new_markdown_cell("# A\n\nRead on. Now run the next\ncell.")])
+    monkeypatch.setattr(lessons, "read", lambda *_, **__: asking)
+    assert cli.main(command) == 1
+    assert '<span class="live">Now run the next cell.</span>' in capsys.readouterr().err
     monkeypatch.setattr(site, "find_spec", lambda _: None)
     assert cli.main(command) == 1 and 'pip install "myst-nb' in capsys.readouterr().err
+    monkeypatch.setattr(site.sys, "platform", "win32")
+    assert cli.main(command) == 1 and f'& "{site.sys.executable}" -m pip' in capsys.readouterr().err
+
+
+def test_no_page_of_the_kit_asks_for_a_kernel_and_no_handout_for_a_slider():
+    for path in lessons.with_companions(lessons.notebooks()):
+        assert unmarked(lessons.read(path), sliders=False) == [], path.name

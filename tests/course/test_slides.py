@@ -8,7 +8,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 from playwright.sync_api import expect
 
 import epikit as ek
-from epikit.course.frames import FRAMES, draw_frames
+from epikit.course.drawing import FRAMES, draw_frames
 from epikit.course.slides import deck
 from epikit.plotting.html_tables import box
 from tests.course.walls import LAYOUT, faults_of_wording, stray_numbers
@@ -108,13 +108,13 @@ def test_the_rules_for_the_wall_find_what_breaks_them(shown):
     words = r"$\beta/\gamma$ is R0, 2.5 or 3.1." + "\n\n> $\\beta$: infection rate"
     cells = [
         new_markdown_cell("# One\n\nIt is 2.48.", **marks("slide", words=words)),
-        new_markdown_cell("## Two\n\n" + "word " * 46, **marks("slide")),
+        new_markdown_cell("## Two\n\n" + "word " * 41, **marks("slide")),
         new_code_cell(outputs=shown[1:2], **marks("slide")),
     ]
     assert stray_numbers(cells) == {"0", "3.1"}
     assert faults_of_wording(deck(new_notebook(cells=cells), {})) == [
         "One: no key to ['R0', 'γ']",
-        "Two: 46 words",
+        "Two: 41 words",
         "Two: raw output",
         "Two: the title of an earlier slide",
         "0 pictures on 3 slides",

@@ -8,7 +8,7 @@ from bs4 import BeautifulSoup
 
 from epikit.course.cells import option, outputs
 
-MOST_WORDS = 45  # under the title, with the key to the symbols. A formula counts as one.
+MOST_WORDS = 40  # under the title, with the key to the symbols. A formula counts as one.
 NAMES = {"COVID", "MERS", "SIR", "SIRD", "SEIR", "UAE", "US", "UK", "JHU", "CSSE"}
 ALWAYS_KNOWN = {"d", "e", "π", "t"}  # as in a derivative, two constants, and time
 NUMBER = re.compile(r"\d+(?:,\d{3})*(?:\.\d+)?")
