@@ -18,7 +18,7 @@ def folded(cell: NotebookNode) -> bool:
 
 def fold_label(cell: NotebookNode) -> str:
     """Return what stands for a folded cell: the comment on its first line."""
-    return "Code: " + cell.source.partition("\n")[0].lstrip("# ").removeprefix("@title ")
+    return "Code: " + cell.source.partition("\n")[0].lstrip("# ")
 
 
 def option(cell: NotebookNode, name: str, default: Any = None) -> Any:

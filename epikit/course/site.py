@@ -51,7 +51,8 @@ def write_site(
     folder.path.mkdir(parents=True, exist_ok=True)  # if that fails, then before minutes of work
     notebooks = _notebooks(chosen, solutions, most)
     sources, static = _sources(chosen, notebooks, repository)
-    workshop = runs.CACHE / "sphinx" / checksum(bytes(folder.path.resolve()))[:16]
+    # Sphinx's search index never forgets a word, so a site with solutions is built apart.
+    workshop = runs.CACHE / "sphinx" / checksum(f"{folder.path.resolve()}{solutions}".encode())[:16]
     _publish(_build(sources, workshop.resolve()), folder, static)
 
 

@@ -30,6 +30,7 @@ def unplugged(lesson: NotebookNode, *, sliders: bool) -> NotebookNode:
         cell for cell in notebook.cells if not tagged(cell, "check", "install", "live")
     ]
     for cell in notebook.cells:
+        cell.source = cell.source.replace("# @title ", "# ", 1)  # by which Colab folds a cell
         if cell.cell_type == "markdown":
             prose = re.sub(r'(?s)<span class="live">.*?</span> ?', "", cell.source)
             kept = r"\1\2" if sliders else ""

@@ -154,13 +154,16 @@ def test_a_second_export_has_the_edit_and_neither_old_solutions_nor_a_broken_lin
     assert cli.main(command) == 0 and leaks(tmp_path) == []
 
     lesson = lessons.read(lessons.find(7), solutions=False)
+    page = tmp_path / "notebooks" / "07_your_own_data.html"
     monkeypatch.setattr(runs, "run_all", lambda paths, **_: [(paths[0], lesson)])
+    lesson.cells.append(new_markdown_cell("An afterthought."))
+    assert cli.main(command) == 0 and b"An afterthought." in page.read_bytes()
     links = "[a](02_decaying_sir.ipynb) [b](99_none.ipynb) [c](glossary.md#no-such-term)"
     lesson.cells.append(new_markdown_cell(links))
     assert cli.main(command) == 1
     faults = capsys.readouterr().err
     assert re.search("(?s)99_none.*no-such-term", faults) and "02_decaying_sir" not in faults
-    assert b"no-such-term" not in (tmp_path / "notebooks" / "07_your_own_data.html").read_bytes()
+    assert b"no-such-term" not in page.read_bytes()
 
 
 def test_a_site_replaces_only_what_an_export_wrote_and_nobody_edited(tmp_path):
