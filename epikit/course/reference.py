@@ -21,7 +21,7 @@ _NAME = re.compile(r"`(\w+)`")
 
 def reference_pages(api: str) -> dict[str, str]:
     """Return the map, with each public name linked to its entry, and the pages of entries."""
-    public = {name: f"epikit.{name}" for name in ek.__all__ if name != "datasets"}
+    public = {name: f"epikit.{name}" for name in dir(ek) if name != "datasets"}
     public |= {name: f"epikit.datasets.{name}" for name in ek.datasets.__all__}
 
     def linked(name: re.Match[str]) -> str:

@@ -68,8 +68,11 @@ def _notebooks(chosen: Sequence[Path], solutions: bool, most: int) -> dict[Path,
         for fault in unmarked(notebook, sliders=path in to_run)
     ]
     if not faults:
-        found |= dict(runs.run_all(to_run, solutions=solutions, frames=most))
-        faults = [str(fault) for fault in found.values() if isinstance(fault, DataError)]
+        for path, result in runs.run_all(to_run, solutions=solutions, frames=most):
+            if isinstance(result, DataError):
+                faults.append(str(result))
+            else:
+                found[path] = result
     if faults:
         raise DataError(_FAULTS + "\n".join(faults))
     return found
