@@ -341,7 +341,9 @@ def draw_along(
     fine = np.linspace(0, len(ridge) - 1, 20 * len(ridge))
     roots = np.interp(fine, range(len(ridge)), np.sqrt(np.minimum(logs.max() - logs, 1e9)))
     falls = (roots / inflation) ** 2
-    lengths = np.abs(np.gradient(np.interp(fine, range(len(ridge)), nodes[:, axis]))) + 1e-12
+    # The rate's root is taken as uniform (Jeffreys). Its logarithm would pile the draws up near 0.
+    root_of_rate = np.exp(np.interp(fine, range(len(ridge)), nodes[:, axis]) / 2)
+    lengths = np.abs(np.gradient(root_of_rate)) + 1e-12
     chosen = rng.permutation(_evenly(special.softmax(np.log(lengths) - falls), rng))
     u = interpolate.pchip_interpolate(range(len(ridge)), nodes, fine[chosen]).T
 
