@@ -21,7 +21,7 @@ from matplotlib.ticker import FixedLocator
 from epikit.arguments import first_few
 from epikit.cases.days import day, numbering_of
 from epikit.plotting.layout import NOTE
-from epikit.plotting.marks import Mark, marks, name_of, rounded, words
+from epikit.plotting.marks import BARS, Mark, marks, name_of, rounded, words
 
 _MOST_CURVES = 6  # described in one figure; any others are only named
 
@@ -57,7 +57,7 @@ def _panel(ax: Axes, most: int) -> Iterator[str]:
         drawn = marks(ax)
         yield _axes(ax, drawn)
         yield from _curves(ax, [mark for mark in drawn if mark.kind != "band"], most)
-        yield from [_bars(ax, c) for c in ax.containers if isinstance(c, BarContainer) and c][:most]
+        yield from [_bars(*series) for series in _series_of_bars(ax)][:most]
         yield _shading([mark for mark in drawn if mark.kind == "band"])
         for note in (text.get_text() for text in ax.texts if text.get_gid() == NOTE):
             yield "Off the chart: " + words(re.sub("[↑↓]", "", re.sub("(?<!:)\n", "; ", note)))
@@ -137,20 +137,29 @@ def _shading(bands: list[Mark]) -> str:
     return {0: "", 1: "With a shaded band"}.get(len(bands), "With shaded bands")
 
 
-def _bars(ax: Axes, bars: BarContainer) -> str:
-    upright = bars.orientation != "horizontal"
-    along, size_axis = (ax.xaxis, ax.yaxis) if upright else (ax.yaxis, ax.xaxis)
-    sizes = np.array([bar.get_height() if upright else bar.get_width() for bar in bars], float)
+def _series_of_bars(ax: Axes) -> Iterator[tuple]:
+    """Yield each series' label, the axes of its places and sizes, and those places and sizes."""
+    for bars in (c for c in ax.containers if isinstance(c, BarContainer)):
+        x, y, width, height = np.reshape([bar.get_bbox().bounds for bar in bars], (-1, 4)).T
+        if bars.orientation == "horizontal":
+            yield bars.get_label(), ax.yaxis, ax.xaxis, y + height / 2, width
+        else:
+            yield bars.get_label(), ax.xaxis, ax.yaxis, x + width / 2, height
+    for group in (group for group in ax.collections if group.get_gid() == BARS):
+        x, y = np.reshape([path.vertices for path in group.get_paths()], (-1, 5, 2)).T
+        yield group.get_label(), ax.xaxis, ax.yaxis, (x[0] + x[2]) / 2, y[2] - y[0]
+
+
+def _bars(label: str, along: Axis, size_axis: Axis, places: np.ndarray, sizes: np.ndarray) -> str:
     if not np.isfinite(sizes).any():
         return ""
 
     def told(index: np.intp) -> str:
-        place = bars[index].get_center()[0 if upright else 1]
-        return f"{rounded(sizes[index])} {_at(along, place)}"
+        return f"{rounded(sizes[index])} {_at(along, places[index])}"
 
-    name = name_of(bars.get_label()) or words(size_axis.get_label_text())
-    count = f"{name}: {len(bars)}" if name else str(len(bars))
-    if len(bars) == 1:
+    name = name_of(label) or words(size_axis.get_label_text())
+    count = f"{name}: {len(sizes)}" if name else str(len(sizes))
+    if len(sizes) == 1:
         return f"{count} bar, {told(np.intp(0))}"
     return f"{count} bars, largest {told(np.nanargmax(sizes))}, least {told(np.nanargmin(sizes))}"
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection, PolyCollection
 from matplotlib.container import ErrorbarContainer
 
+BARS = "bars"  # the id of a collection of upright bars, each drawn from its lower left corner
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -37,7 +38,7 @@ def marks(ax: Axes) -> list[Mark]:
     for line in ax.lines:
         if line.get_transform() is ax.transData:
             add(line, "dots" if line.get_linestyle() == "None" else "curve", line.get_xydata())
-    for group in ax.collections:
+    for group in (group for group in ax.collections if group.get_gid() != BARS):
         if isinstance(group, PathCollection) and group.get_offset_transform() is ax.transData:
             add(group, "dots", group.get_offsets())
         elif isinstance(group, PolyCollection) and group.get_transform() is ax.transData:
