@@ -4,6 +4,7 @@ python start.py [DIR]                  open the lessons in JupyterLab (or: lab [
 python start.py download               fetch the papers' data, for use without a network
 python start.py new 4 austria.ipynb    start an analysis of your own
 python start.py export DIR             write handouts, slides, a site or work for students
+python start.py host URL               tell the notebooks where the kit is public, for Colab
 python start.py test [--everything]    run the tests
 
 Further arguments go to that command or to pytest. Put --help after a command to see them.
@@ -23,7 +24,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-COMMANDS = ("lab", "new", "export", "download")  # any other word is a folder for `lab`
+COMMANDS = ("lab", "new", "export", "host", "download")  # any other word is a folder for `lab`
 
 WINDOWS_LONGEST_PATH = 259
 LONGEST_PATH_IN_VENV = 165  # with a little to spare: one of JupyterLab's files has 155 characters

@@ -18,7 +18,10 @@ class DataUnavailable(OSError):
 
 
 class FitWarning(UserWarning):
-    """A result was computed or a file was read, but it may not be reliable."""
+    """A result was computed or a file was read, but it may not be reliable.
+
+    A result also keeps these in ``warnings``, and shows them in its table.
+    """
 
 
 def warn(sentence: str) -> None:

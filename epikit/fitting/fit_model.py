@@ -90,8 +90,9 @@ def fit_model(
         Its summary has each guess and ``r0`` on day 0. A likelihood adds ``log_likelihood``,
         ``aic`` and, for each column, a row such as ``noise_active``: the share by which a report
         is typically off, beyond chance. Least squares adds the scaled ``sse``. The result also
-        has ``profile(name)``. A posterior has medians and 95% credible intervals, and in place of
-        ``aic`` and ``profile`` the DataFrame ``draws``, ``effective_draws`` and ``plot_priors()``.
+        has ``profile(name)`` and ``scenarios(days, measures)``. A posterior has medians and 95%
+        credible intervals, and in place of ``aic`` and ``profile`` the DataFrame ``draws``,
+        ``effective_draws`` and ``plot_priors()``.
 
     Examples
     --------

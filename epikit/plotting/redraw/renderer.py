@@ -10,10 +10,9 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+import png
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
-from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
-from PIL import Image
 
 from epikit.plotting.plots import add_panels
 from epikit.plotting.redraw.background import Background
@@ -49,9 +48,11 @@ class CachedRenderer:
                 _Canvas(figure, self._renderer).draw()  # once, where savefig would draw twice
         finally:
             FigureCanvasAgg(figure)  # an ordinary figure again, in case someone has kept it
-        image = Image.fromarray(np.asarray(self._renderer.buffer_rgba()))
-        is_opaque = to_rgba(figure.get_facecolor())[3] == 1 and figure.get_frameon()
-        (image.convert("RGB") if is_opaque else image).save(file, "png", compress_level=1)
+        pixels = np.asarray(self._renderer.buffer_rgba())
+        height, width, _ = pixels.shape
+        # Pillow tries several filters on each row, and takes nearly three times as long.
+        writer = png.Writer(width, height, greyscale=False, alpha=True, compression=2)
+        writer.write_packed(file, map(bytes, pixels.reshape(height, -1)))
         return file.getvalue()
 
     def _start_afresh(self) -> None:
