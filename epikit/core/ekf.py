@@ -36,14 +36,13 @@ from numpy.typing import NDArray
 
 from epikit.core.compiling import compiled, inlined
 from epikit.core.matrices import (
+    add,
     add_diagonal,
-    add_scaled,
     copy,
     dot,
     joseph,
     multiply,
     multiply_by_transpose,
-    scale,
     times_vector,
 )
 
@@ -138,8 +137,8 @@ def update(
     innovation = z - dot(H, x)
     times_vector(P, H, out=PHt)
     HPHt = dot(H, PHt)
-    scale(PHt, 1 / (HPHt + R), out=K)  # K = P Hᵀ (H P Hᵀ + R)⁻¹
-    add_scaled(x, innovation, K)  # x ← x + K (z − H x)
+    copy(PHt, out=K, factor=1 / (HPHt + R))  # K = P Hᵀ (H P Hᵀ + R)⁻¹
+    add(x, innovation, K)  # x ← x + K (z − H x)
     joseph(P, K, PHt, HPHt, R)  # P ← (I − K H) P (I − K H)ᵀ + K R Kᵀ
 
 

@@ -29,31 +29,12 @@ from epikit.core.flows import (
     share_of,
     write_flows,
 )
+from epikit.core.matrices import add, copy
 
 # Runge-Kutta steps a day: at least this many, and more in proportion to the day's fastest rates.
 # Errors in growth compound and errors in decay fade, so infections get the shorter step.
 _MIN_STEPS, _MAX_STEPS = 4, 5000
 _STEPS_PER_INFECTION_RATE, _STEPS_PER_TRANSITION_RATE = 10, 3
-
-
-def solve(net: FlowArrays, start: NDArray, rates: NDArray, days: int) -> NDArray:
-    """Return the state at each midnight, as (days + 1, compartments, runs), by Runge-Kutta.
-
-    `rates` is (days, flows, runs), each holding for its day, or has one row for all the days.
-
-    Examples
-    --------
-    >>> from epikit.core.flows import Flow, as_arrays
-    >>> net = as_arrays(["I", "R"], [Flow("I", "R")])
-    >>> states = solve(net, np.array([[100.0], [0.0]]), np.full((1, 1, 1), 0.1), days=10)
-    >>> print(states[-1].ravel().round(2))  # 100 / e are still ill
-    [36.79 63.21]
-    """
-    states, moved = np.zeros((days + 1, *start.shape)), np.zeros((days, *rates.shape[1:]))
-    states[0] = start
-    table = np.ascontiguousarray(rates[:, None], dtype=float)
-    integrate(states[0].copy(), np.arange(days + 1.0), table, net, 0, states, moved)
-    return states
 
 
 @compiled
@@ -178,17 +159,3 @@ def read_parabola(nodes: NDArray, s: float, rate: NDArray) -> None:
         rate.flat[i] = (
             w0 * nodes.flat[i] + w1 * nodes.flat[size + i] + w2 * nodes.flat[2 * size + i]
         )
-
-
-@inlined
-def copy(array: NDArray, out: NDArray, factor: float = 1.0) -> None:
-    """Write factor × array. A loop compiles much faster than NumPy's arithmetic does."""
-    for i in range(out.size):
-        out.flat[i] = factor * array.flat[i]
-
-
-@inlined
-def add(total: NDArray, factor: float, array: NDArray) -> None:
-    """Add factor × array to `total`."""
-    for i in range(total.size):
-        total.flat[i] += factor * array.flat[i]

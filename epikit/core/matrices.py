@@ -1,6 +1,6 @@
-"""Small matrix products for the Kalman filter of ekf.py, each written into an array that exists.
+"""Array arithmetic for the compiled loops, each step written into an array that exists.
 
-NumPy's own would make a new array for each answer, which is slow in compiled code.
+NumPy's own would make a new array for each answer, which is slow to compile and to run.
 """
 
 from numpy.typing import NDArray
@@ -18,24 +18,17 @@ def dot(u: NDArray, v: NDArray) -> float:
 
 
 @inlined
-def copy(v: NDArray, out: NDArray) -> None:
-    """Write v."""
-    for i in range(len(v)):
-        out[i] = v[i]
+def copy(array: NDArray, out: NDArray, factor: float = 1.0) -> None:
+    """Write factor × array."""
+    for i in range(out.size):
+        out.flat[i] = factor * array.flat[i]
 
 
 @inlined
-def scale(v: NDArray, factor: float, out: NDArray) -> None:
-    """Write factor × v."""
-    for i in range(len(v)):
-        out[i] = factor * v[i]
-
-
-@inlined
-def add_scaled(x: NDArray, factor: float, v: NDArray) -> None:
-    """Add factor × v to x."""
-    for i in range(len(v)):
-        x[i] += factor * v[i]
+def add(total: NDArray, factor: float, array: NDArray) -> None:
+    """Add factor × array to `total`."""
+    for i in range(total.size):
+        total.flat[i] += factor * array.flat[i]
 
 
 @inlined

@@ -108,32 +108,25 @@ def fit_model(
     >>> result.params[["beta", "reporting"]].round(2).tolist()
     [0.3, 0.2]
     """
-    fitted, warnings = fit_reports(
-        model, cases, initial=initial, guess=guess, fixed=fixed, priors=priors, columns=columns,
-        objective=objective, start=start, seed=seed,
-    )  # fmt: skip
+    if not isinstance(model, Model):
+        raise DataError("The first argument must be an ek.Model, and the second a case table.")
+    targets = read_targets(model.network, cases, columns, start)
+    fitted, warnings = fit_targets(model, targets, initial, guess, fixed, objective, seed, priors)
     return own_model_result(fitted, warnings)
 
 
-def fit_reports(
+def fit_targets(
     model: Model,
-    cases: pd.DataFrame,
-    *,
+    targets: Targets,
     initial: Mapping[str, float],
-    guess: Mapping[str, float | tuple[float, float, float]],
-    fixed: Rates | None = None,
+    guess: Mapping[str, Any],
+    fixed: Rates | None,
+    objective: str | None,
+    seed: int | None,
     priors: Mapping[str, Any] | None = None,
-    columns: Sequence[str] | None = None,
-    objective: str | None = None,
-    start: Any = None,
-    seed: int | None = 0,
 ) -> tuple[FittedModel, list[str]]:
     """Do the work of `fit_model`. Return the fitted model, and the reasons to distrust it."""
-    if not isinstance(model, Model):
-        raise DataError("The first argument must be an ek.Model, and the second a case table.")
-    network = model.network
-    targets = read_targets(network, cases, columns, start)
-    table = targets.table
+    network, table = model.network, targets.table
     given, guess = read_priors(network, {} if priors is None else priors, guess, fixed)
     unknowns = read_unknowns(network, initial, guess, fixed, len(table) - 1, targets.columns)
     unknowns = replace(unknowns, parameters=allowed_by(given, unknowns.parameters))

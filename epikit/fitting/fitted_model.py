@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from epikit.arguments import one_of, random_generator
 from epikit.cases.periods import is_level, is_running_total
 from epikit.fitting.forward import ForwardModel, residuals_of
-from epikit.fitting.least_squares import Estimate, Values, interval, least_squares, moved
+from epikit.fitting.least_squares import DRAWS, Estimate, Values, interval, least_squares, moved
 from epikit.fitting.maximum_likelihood import R0
 from epikit.fitting.noise_models import Chance
 from epikit.fitting.targets import REMOVALS
@@ -70,8 +70,11 @@ class FittedModel:
 
     def rt(self) -> pd.DataFrame:
         """Return the reproduction number of each day."""
-        draws = self.fit.draws()
-        return self.band(self.forward.rt(self.past(draws), draws))
+        return self.band(self.drawn_rt(self.fit.draws()))
+
+    def drawn_rt(self, draws: Values) -> NDArray:
+        """Return Rt at the estimates and at each draw, as (days, runs)."""
+        return self.forward.rt(self.past(draws), draws)
 
     def recent_rt(self, days: int) -> NDArray:
         """Return the estimate of Rt on so many last days."""
@@ -206,6 +209,14 @@ class LikeliestModel(FittedModel):
         """Return what the model takes to have happened on the days of the table."""
         return self.fit.noise_model.states(values)
 
+    def drawn_rt(self, draws: Values) -> NDArray:
+        """Return Rt at each draw. A filter is also unsure of how many are left to be infected."""
+        rt = super().drawn_rt(draws)
+        if not self.has_process_noise:
+            return rt
+        shocks = np.append(0, random_generator(1).standard_normal(DRAWS))
+        return rt * np.exp(self.fit.noise_model.susceptible_error(self.fit.best) * shocks)
+
     def rt(self) -> pd.DataFrame:
         """Return the reproduction number of each day, with intervals that agree with the summary.
 
@@ -213,7 +224,7 @@ class LikeliestModel(FittedModel):
         known multiple of R0, as it is on day 0, it has the interval of R0.
         """
         draws, edges = self.fit.draws(), self.fit.edges
-        drawn, at_edges = (self.forward.rt(self.past(runs), runs) for runs in (draws, edges))
+        drawn, at_edges = self.drawn_rt(draws), self.forward.rt(self.past(edges), edges)
         band = self.band(drawn)
         band["low"] = np.fmin(band["low"], np.fmin.reduce(at_edges, axis=1))
         band["high"] = np.maximum(band["high"], at_edges.max(axis=1))

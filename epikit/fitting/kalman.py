@@ -40,6 +40,7 @@ class FilterOutput(NamedTuple):
 
     expected: NDArray  # (days + 1, states, runs): before each day's reports
     filtered: NDArray  # the same, after them
+    unsure: NDArray  # the same, the variance of each: the diagonal of P
     means: NDArray  # (days + 1, columns, runs): of each report, given all those before it
     variances: NDArray
     covariance: NDArray  # (states, states, runs): P after the last day
@@ -135,7 +136,7 @@ def _steps(
 
 @inlined
 def _add(out: NDArray, start: NDArray, step: float, slope: NDArray) -> None:
-    """Write start + step × slope."""
+    """Write start + step × slope. Row by row, this is quicker than the helpers of matrices.py."""
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):
             out[i, j] = start[i, j] + step * slope[i, j]
@@ -273,7 +274,7 @@ def run_filter(
                 _update(z, PHt, innovation, hph + R)
                 _keep_counts(z, before, change)
             for i in range(size):
-                output.filtered[day, i, run] = x[i]
+                output.filtered[day, i, run], output.unsure[day, i, run] = x[i], z[i, i]
         for i in range(size):
             for j in range(size):
                 output.covariance[i, j, run] = z[i, j]

@@ -32,6 +32,7 @@ _PROFILE_POINTS, _RIDGE_POINTS = 10, 6  # on each side, for a table and for draw
 _TRIED = 24  # draws
 _TIE, _NEARLY_AS_LIKELY = 0.1, 4.0  # in log-likelihood
 _LOOSE = np.log(1.5)  # an interval that spans this factor may hide another optimum
+_TIGHT = np.log(1.2)  # and along one that spans less than this, the ridge is straight
 _EFFECTIVE_DRAWS = 60
 _SAME_CHANGE = 2.0  # days
 _ANY_DAY = 6.0  # in log-likelihood: what the best of all days gains by chance, once in about 100
@@ -188,7 +189,9 @@ class LikelihoodFit:
         name = self._loosest()
         axis = list(self.parameters).index(name)
         inflation = self._quantile / special.ndtri((1 + LEVEL) / 2)
-        u, expected = draw_along(self._ridge(name, _RIDGE_POINTS), axis, size, inflation, rng)
+        is_straight = np.ptp(self._optima[0].ends[name]) < _TIGHT and len(self._optima) == 1
+        ridge = self._ridge(name, 1 if is_straight else _RIDGE_POINTS)
+        u, expected = draw_along(ridge, axis, size, inflation, rng)
         u = np.clip(u, *self.likelihood.start_and_bounds[1:, :, None])
 
         # If the likelihood of a few is not what was expected, draw again by how much it differs.

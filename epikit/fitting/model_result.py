@@ -175,6 +175,7 @@ def model_result(
     caveat: str = "",  # what a forecast should say besides
     cure: str = "Try a shorter window or another model.",
     has_scenarios: bool = False,
+    shown: Sequence[str] = (),  # the columns to draw, if not those that it follows
     **own_parts: Any,
 ) -> Result:
     """Check that a model `follows` some columns of its table, and return its result."""
@@ -192,7 +193,7 @@ def model_result(
     forecaster = Forecaster(title, model, diagnosis, joins, leaves_out, len(warnings))
 
     has_several_shares = len({model.forward.shares.get(c) for c in follows} - {None}) > 1
-    shown = follows if further or has_several_shares else follows[:1]
+    shown = shown or (follows if further or has_several_shares else follows[:1])
     is_filtered = isinstance(model, LikeliestModel) and model.has_process_noise
     label = "expected from earlier reports" if is_filtered else "model"
     draw = partial(draw_panels, fitted_label=label)
@@ -200,7 +201,7 @@ def model_result(
         "rt": Lazy(model.rt),
         "fitted": Lazy(_fitted, model),
         "draw": partial(draw, [*shown, "rt"]),
-        "further_pictures": {c: partial(draw, [c]) for c in further if c != shown[0]},
+        "further_pictures": {c: partial(draw, [c]) for c in shown[1:] if c in further},
     }
     if has_scenarios:
         parts["scenarios"] = forecaster.scenarios

@@ -156,6 +156,13 @@ class Chance(Counts):
         output = self._filter(values)
         return self._runs(output, output.filtered)
 
+    def susceptible_error(self, values: Values) -> NDArray:
+        """Return the standard error of each day's susceptible people, as a share of them."""
+        network, output = self.forward.model.network, self._filter(values)
+        rows = [network.compartments.index(name) for name in network.susceptible]
+        variance, people = (x[:, rows].sum(axis=1) for x in (output.unsure, output.filtered))
+        return np.sqrt(variance.clip(min=0)) / (people + 1)
+
     def ahead(self, values: Values, days: int, rng: np.random.Generator, future: Counts) -> Columns:
         """Run whole people on from states that the filter finds plausible, and report on them."""
         network, output = future.forward.model.network, self._filter(values)
@@ -225,9 +232,9 @@ class Chance(Counts):
         times = self.forward.times(self.rows - 1, rates)
         nodes = np.zeros((1, 1)) if is_constant(network, rates) else nodes_of(times[:-1], times[1:])
         columns, size = self._measurement.reads.shape
-        expected, filtered = np.zeros((2, self.rows, size, count))
+        states = np.zeros((3, self.rows, size, count))
         means, variances = np.zeros((2, self.rows, columns, count))
-        output = FilterOutput(expected, filtered, means, variances, np.zeros((size, size, count)))
+        output = FilterOutput(*states, means, variances, np.zeros((size, size, count)))
         run_filter(
             start,
             times,

@@ -205,8 +205,7 @@ class PosteriorModel(LikeliestModel):
 
     def rt(self) -> pd.DataFrame:
         """Return the median and the 95% credible interval of each day's reproduction number."""
-        draws = self.fit.draws()
-        runs = self.forward.rt(self.past(draws), draws)
+        runs = self.drawn_rt(self.fit.draws())
         return self.band(np.column_stack([np.median(runs, axis=1), runs]))
 
     def plot_priors(self) -> Any:

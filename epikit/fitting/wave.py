@@ -5,7 +5,6 @@ fitted, by the likelihood that allows for process noise and for noise in the rep
 """
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,13 +16,14 @@ from epikit.cases.days import day
 from epikit.cases.periods import spread_days
 from epikit.cases.table import from_first_case, prepare, require_columns
 from epikit.errors import DataError
-from epikit.fitting.fit_model import fit_reports
+from epikit.fitting.fit_model import fit_targets
 from epikit.fitting.fitted_model import FittedModel
 from epikit.fitting.model_result import IN_THE_RATES, own_model_result
+from epikit.fitting.targets import read_targets
 from epikit.models.declarations import Infection, Transition
 from epikit.models.model import Model
 from epikit.results.observed import Reports, as_events, is_of_people
-from epikit.results.result import Lazy, Result, Rows, draw_panels
+from epikit.results.result import Lazy, Result, Rows
 
 REMOVED = "recovered_or_dead"  # the running total of SIR's R
 _SEEN_IN_THE_SUM = ("revised", "periods", "spread", "no reports")  # faults that REMOVED shows too
@@ -101,17 +101,8 @@ def fit_sir(
     # Deaths keep the sum moving, and so hide recoveries that are no longer counted.
     hidden = Reports(table).faults(["recovered"], _SEEN_IN_THE_SUM) if REMOVED in columns else []
     table = table.assign(**{REMOVED: removed.mask(spread_days(table))})  # only what was reported
-    fitted, warnings = fit_reports(
-        model,
-        table,
-        initial=initial,
-        guess=guess,
-        fixed=fixed,
-        columns=columns,
-        objective="chance",
-        start=table.index[0],
-        seed=seed,
-    )
+    targets = read_targets(model.network, table, columns, start=table.index[0])
+    fitted, warnings = fit_targets(model, targets, initial, guess, fixed, "chance", seed)
     return fitted, hidden + warnings
 
 
@@ -119,12 +110,10 @@ def wave_result(
     title: str, model: FittedModel, warnings: list[str], estimates: Lazy, **own_parts: Any
 ) -> Result:
     """Return the result, with the active cases as its main picture where the table has them."""
-    shown = "active" if "active" in model.cases else "new_cases"
     parts: dict[str, Any] = {
         "estimates": Lazy(_with_noise, estimates, model),
         "intervals": _INTERVALS + IN_THE_RATES * model.fit.noise_model.are_exact,
-        "draw": partial(draw_panels, [shown, "rt"], fitted_label="expected from earlier reports"),
-        "further_pictures": {},
+        "shown": ["active" if "active" in model.cases else "new_cases"],
     }
     return own_model_result(model, warnings, title=title, **parts | own_parts)
 

@@ -29,7 +29,8 @@ from epikit.core.flows import (
     share_of,
     write_flows,
 )
-from epikit.core.integrator import add, copy, read_parabola
+from epikit.core.integrator import read_parabola
+from epikit.core.matrices import add, copy
 
 DONE, STEP_TOO_LONG, TOO_MANY = 0, 1, 2
 _MOST_PEOPLE = 1e15  # beyond this, floating-point numbers no longer count single people

@@ -3,16 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from epikit.arguments import mapping, number, one_of
 from epikit.cases.table import check_population, require_removals
 from epikit.errors import DataError
-from epikit.fitting.fit_model import fit_reports
+from epikit.fitting.fit_model import fit_targets
 from epikit.fitting.fitted_model import FittedModel
 from epikit.fitting.least_squares import interval
 from epikit.fitting.model_result import own_model_result
-from epikit.fitting.wave import by_squares, reported_days, wave_result
+from epikit.fitting.targets import read_targets
+from epikit.fitting.wave import by_squares, reported_days, wave_result, with_blanks_joined
 from epikit.models.declarations import Infection, Transition
 from epikit.models.model import Model
 from epikit.results.result import Lazy, Result, Rows, implausible
@@ -28,6 +30,7 @@ _SIRD = Model(
     reports={"active": "I", "recovered": "R", "deaths": "D"},
 )
 _TITLE, _SERIES, _FEWEST_DAYS = "SIRD fit", ("active", "recovered", "deaths"), 6
+_USUAL_START = {"beta": 0.3, "gamma": 0.09, "mu": 0.01}  # where no removals tell better
 _CURE = "Try a shorter window, or a model whose rates can change."
 _ONLY_CONFIRMED = (
     " Only confirmed cases were fitted, so ignore its recoveries, deaths and active cases."
@@ -90,16 +93,10 @@ def fit_sird(
     columns = ["confirmed"]
     if everything:
         columns = [*_SERIES] if squares else ["new_cases", "recovered", "deaths"]
-    model, warnings = fit_reports(
-        _SIRD,
-        table,
-        initial=initial,
-        guess=_guess(start),
-        columns=columns,
-        objective="squares" if squares else "chance",
-        start=table.index[0],
-        seed=seed,
-    )
+    targets = read_targets(_SIRD.network, table, columns, start=table.index[0])
+    guess = _guess(_USUAL_START if squares or not everything else _crude_rates(table), start)
+    objective = "squares" if squares else "chance"
+    model, warnings = fit_targets(_SIRD, targets, initial, guess, None, objective, seed)
     warnings += implausible(model.forward.r0(model.fit.best, 0).item())
     if not is_complete:
         warnings.append(
@@ -126,9 +123,16 @@ def _window(cases: pd.DataFrame, everything: bool) -> pd.DataFrame:
     return table
 
 
-def _guess(start: Mapping[str, float] | None) -> dict[str, tuple[float, float, float]]:
+def _crude_rates(table: pd.DataFrame) -> dict[str, float]:
+    """Return the table's cases, recoveries and deaths for each day that someone was ill."""
+    days_ill = max(with_blanks_joined(table["active"]).sum(), 1)
+    totals = {"beta": "confirmed", "gamma": "recovered", "mu": "deaths"}
+    return {rate: min((np.ptp(table[c].dropna()) + 1) / days_ill, 1) for rate, c in totals.items()}
+
+
+def _guess(usual: Mapping[str, float], start: Mapping[str, float] | None) -> dict[str, tuple]:
     """Return each parameter's start and bounds."""
-    rates = {"beta": 0.3, "gamma": 0.09, "mu": 0.01}
+    rates = dict(usual)
     given = mapping("start", {} if start is None else start, "{'beta': 0.3}")
     for name, value in given.items():
         rates[one_of("A key of start", name, rates)] = number(name, value, above=0, at_most=10)

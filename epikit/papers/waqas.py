@@ -248,7 +248,9 @@ def _after_the_reports(model: FittedModel, ahead: Mapping[str, NDArray]) -> dict
 
 def _likeliest_estimates(model: FittedModel, gamma: float, central: Mapping[str, NDArray]) -> Rows:
     """Take the milestones' intervals from stochastic runs to the epidemic's end."""
-    runs = _after_the_reports(model, model.ahead(_HORIZON, 0))
+    still_to_go = central["recovered_97_day"][0] - len(model.cases)  # NaN if it never ends
+    days = np.nan_to_num(3 * np.maximum(still_to_go, 0) + 10 / gamma, nan=_HORIZON)
+    runs = _after_the_reports(model, model.ahead(int(min(days, _HORIZON)), 0))
     drawn = _course(model.fit.draws(), gamma, runs)
     fitted = model.fit.estimates()
     rows = {name: fitted[name] for name in ("beta0", "decay_rate")}

@@ -152,3 +152,10 @@ def test_days_after_the_last_recoveries_are_not_dropped_in_silence():
     for fit in ek.fit_sird, ek.fit_piecewise_sir:
         with pytest.raises(ek.DataError, match="After 10 April 2020 there are reports"):
             fit(totals, population=2e8)
+
+
+def test_sird_finds_a_disease_that_is_ten_times_slower_than_its_usual_start():
+    rates = {"beta": 0.03, "gamma": 0.0099, "mu": 0.0001}
+    cases = ek.SIRD.simulate_cases({"S": 10**9, "I": 10**5}, rates, 900, chance=True)
+    result = ek.fit_sird(cases, population=10**9 + 10**5)
+    assert result.params[["beta", "gamma"]].tolist() == pytest.approx([0.03, 0.0099], rel=0.01)
