@@ -38,6 +38,7 @@ from .papers.hasan import tune_ekf as tune_ekf
 from .papers.kiravittaya import fit_piecewise_sir as fit_piecewise_sir
 from .papers.waqas import daily_rates as daily_rates
 from .papers.waqas import fit_decaying_sir as fit_decaying_sir
+from .plotting.analysis import new_analysis as new_analysis
 from .plotting.jupyter_setup import setup_notebook as setup_notebook
 from .plotting.notices import attempt as attempt
 from .plotting.notices import notice as notice

@@ -191,8 +191,9 @@ def require_columns(columns: Collection[str], needs: Sequence[str]) -> None:
 
 
 def kept_attrs(cases: pd.DataFrame) -> dict[str, Any]:
-    """Return the attrs that warnings draw on, for a table made from this one."""
-    return {key: cases.attrs[key] for key in ("name", ESTIMATED, NO_REPORTS) if key in cases.attrs}
+    """Return the attrs that warnings and saved results draw on, for a table made from this one."""
+    keys = ("name", "source", ESTIMATED, NO_REPORTS)
+    return {key: cases.attrs[key] for key in keys if key in cases.attrs}
 
 
 def with_attrs(cases: pd.DataFrame) -> pd.DataFrame:

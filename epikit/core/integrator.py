@@ -37,6 +37,26 @@ _MIN_STEPS, _MAX_STEPS = 4, 5000
 _STEPS_PER_INFECTION_RATE, _STEPS_PER_TRANSITION_RATE = 10, 3
 
 
+def solve(net: FlowArrays, start: NDArray, rates: NDArray, days: int) -> NDArray:
+    """Return the state at each midnight, as (days + 1, compartments, runs), by Runge-Kutta.
+
+    `rates` is (days, flows, runs), each holding for its day, or has one row for all the days.
+
+    Examples
+    --------
+    >>> from epikit.core.flows import Flow, as_arrays
+    >>> net = as_arrays(["I", "R"], [Flow("I", "R")])
+    >>> states = solve(net, np.array([[100.0], [0.0]]), np.full((1, 1, 1), 0.1), days=10)
+    >>> print(states[-1].ravel().round(2))  # 100 / e are still ill
+    [36.79 63.21]
+    """
+    states, moved = np.zeros((days + 1, *start.shape)), np.zeros((days, *rates.shape[1:]))
+    states[0] = start
+    table = np.ascontiguousarray(rates[:, None], dtype=float)
+    integrate(states[0].copy(), np.arange(days + 1.0), table, net, 0, states, moved)
+    return states
+
+
 @compiled
 def integrate(
     state: NDArray,

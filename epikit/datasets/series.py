@@ -68,7 +68,9 @@ def jhu(country: str, vintage: str = "2020-05-09") -> pd.DataFrame:
     name = match_place(
         country, tables["confirmed"].columns, f"JHU vintage {vintage}", SEE_COUNTRIES
     )
-    return named(case_table({column: table[name] for column, table in tables.items()}), name)
+    cases = case_table({column: table[name] for column, table in tables.items()})
+    cases.attrs["source"] = f"JHU CSSE, {name}, as of {vintage}"
+    return named(cases, name)
 
 
 def countries(vintage: str = "2020-03-29") -> list[str]:

@@ -29,9 +29,11 @@ from epikit.models.model import Model
 from epikit.models.next_generation import r0_warnings
 from epikit.models.rates import Rates
 from epikit.results.observed import Observed, is_of_people
+from epikit.results.provenance import recorded
 from epikit.results.result import Result
 
 
+@recorded
 def fit_model(
     model: Model,
     cases: pd.DataFrame,

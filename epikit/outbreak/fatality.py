@@ -21,12 +21,14 @@ from epikit.models.delays import Delay, check_delay
 from epikit.plotting import style
 from epikit.plotting.html_tables import BAND
 from epikit.plotting.plots import plot_series
+from epikit.results.provenance import recorded
 from epikit.results.result import Result
 
 _WORTH_DRAWING = 10  # cases that have had the time to die; with fewer the ratio is wild
 _UNDATED = 0.05  # the share by which cases from before the table may move the ratio
 
 
+@recorded
 def fatality_ratio(cases: pd.DataFrame, delay: Delay) -> Result:
     """Estimate the share of cases who die, allowing for those who have not had the time to.
 

@@ -33,6 +33,7 @@ from epikit.outbreak.date_columns import as_dates, require_same_records, rows
 from epikit.outbreak.likelihood_limits import interval, peak
 from epikit.plotting import style
 from epikit.plotting.plots import finish, panels
+from epikit.results.provenance import recorded
 from epikit.results.result import Lazy, Result
 
 _FEWEST = 5  # pairs of dates
@@ -149,6 +150,7 @@ class Likelihood(NamedTuple):
         return peak(lambda spread: self.of(median / make(1, spread).median, spread), *_SPREADS)[1]
 
 
+@recorded
 def fit_delay(
     first_dates: Any, second_dates: Any, today: Any = None, family: str = "gamma"
 ) -> Result:

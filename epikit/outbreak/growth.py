@@ -33,6 +33,7 @@ from epikit.errors import DataError
 from epikit.models.delays import Delay, generation_weights
 from epikit.plotting import style
 from epikit.plotting.plots import plot_series
+from epikit.results.provenance import recorded
 from epikit.results.result import Result
 
 _FEWEST_REPORTS, _FEWEST_CASES = 3, 5
@@ -42,6 +43,7 @@ _PHIS = np.log([1e-10, 100])  # the first is as good as Poisson
 _USUAL_GENERATION = Delay(mean=5, sd=2.5)  # an assumption: about that of COVID-19
 
 
+@recorded
 def growth_rate(
     cases: pd.DataFrame, generation: Delay | None = None, *, k: float | None = None
 ) -> Result:

@@ -18,6 +18,7 @@ from epikit.outbreak.date_columns import as_column, rows
 from epikit.outbreak.likelihood_limits import interval, peak
 from epikit.plotting import style
 from epikit.plotting.plots import finish, panels
+from epikit.results.provenance import recorded
 from epikit.results.result import Result
 
 _FEWEST = 5  # cases
@@ -27,6 +28,7 @@ _MEANS = (1e-9, 1e7)
 _SHARE = 0.8  # of infections
 
 
+@recorded
 def fit_offspring(counts: Any) -> Result:
     """Estimate how many people a case infects, and how unevenly.
 

@@ -14,6 +14,7 @@ from epikit.cases.periods import among_blanks
 from epikit.cases.table import prepare, require_columns, require_removals
 from epikit.core import ols
 from epikit.results.observed import Reports
+from epikit.results.provenance import recorded
 from epikit.results.result import BAND, Lazy, Result, draw_panels, implausible
 
 _SERIES = ("active", "recovered", "deaths")
@@ -69,6 +70,7 @@ def _reported_days(cases: pd.DataFrame) -> pd.DataFrame:
     return prepare(cases, _SERIES, min_days=ols.FEWEST_DIFFERENCES + 1)
 
 
+@recorded
 def ols_r0(cases: pd.DataFrame, *, level: float = 0.95, interval: str = "sandwich") -> Result:
     """Estimate R0 as the slope of cumulative infections on cumulative removals.
 

@@ -17,6 +17,7 @@ from epikit.fitting.targets import read_targets
 from epikit.fitting.wave import by_squares, reported_days, wave_result, with_blanks_joined
 from epikit.models.declarations import Infection, Transition
 from epikit.models.model import Model
+from epikit.results.provenance import recorded
 from epikit.results.result import Lazy, Result, Rows, implausible
 
 # Confirmed cases see only the sum of γ and μ, so that sum and its split are what is fitted.
@@ -37,6 +38,7 @@ _ONLY_CONFIRMED = (
 )
 
 
+@recorded
 def fit_sird(
     cases: pd.DataFrame,
     *,

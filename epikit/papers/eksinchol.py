@@ -22,6 +22,7 @@ from epikit.fitting.stretches import RHYTHM_DAYS, Options, Stretch, fit_stretche
 from epikit.results.diagnostics import Curves, Diagnosis, diagnose, last_days
 from epikit.results.forecast import Forecast
 from epikit.results.observed import Reports
+from epikit.results.provenance import recorded
 from epikit.results.regions import TOO_FEW, week_table
 from epikit.results.result import BAND, Result, draw_panels
 
@@ -171,6 +172,7 @@ def _abrupt_start(new_cases: pd.Series) -> list[str]:
     ]
 
 
+@recorded
 def fit_weekly_seir(
     cases: pd.DataFrame,
     *,

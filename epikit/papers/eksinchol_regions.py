@@ -24,6 +24,7 @@ from epikit.papers.eksinchol import (
     fit_weekly_seir,
 )
 from epikit.results.parallel import run_jobs
+from epikit.results.provenance import recorded
 from epikit.results.regions import Regions, check_regions
 from epikit.results.result import Result, forecast_days
 
@@ -141,6 +142,7 @@ class RegionsResult(Regions):
         return travel, "travel follows the given matrix"
 
 
+@recorded
 def fit_regions(
     new_cases: pd.DataFrame,
     *,

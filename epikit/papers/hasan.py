@@ -25,6 +25,7 @@ from epikit.models.standard import SIRD
 from epikit.results.diagnostics import Diagnosis, diagnose, last_days
 from epikit.results.forecast import Forecast
 from epikit.results.observed import Reports
+from epikit.results.provenance import recorded
 from epikit.results.result import (
     BAND,
     IMPLAUSIBLE_R,
@@ -207,6 +208,7 @@ def _paper_rrmse(
     return pd.DataFrame(np.array(errors) / share_known, names, OBSERVED)
 
 
+@recorded
 def ekf_rt(
     cases: pd.DataFrame,
     *,

@@ -34,6 +34,7 @@ from epikit.models.rates import Rates
 from epikit.models.simulation import Runs
 from epikit.models.standard import SIR
 from epikit.results.observed import Reports
+from epikit.results.provenance import recorded
 from epikit.results.result import Lazy, Result, Rows
 
 _TITLE, _NEEDS = "Piecewise SIR", ("active", "confirmed")
@@ -118,6 +119,7 @@ def _estimates(model: FittedModel, sir: piecewise.PiecewiseSir) -> Rows:
     return {**rows, "r0": _rates(model, sir)["r0"].iloc[-1], "sse": Estimate(model.fit.sse)}
 
 
+@recorded
 def fit_piecewise_sir(
     cases: pd.DataFrame,
     *,

@@ -29,6 +29,7 @@ from epikit.fitting.wave import by_squares, fit_sir, reported_days, wave_result,
 from epikit.results.diagnostics import Curves, Diagnosis, diagnose, last_days
 from epikit.results.forecast import Forecast
 from epikit.results.observed import Observed, Reports
+from epikit.results.provenance import recorded
 from epikit.results.result import BAND, Lazy, Result, Rows, draw_panels
 
 _NEEDS = ("active", "confirmed")
@@ -322,6 +323,7 @@ def _gamma_against_the_reports(cases: pd.DataFrame, gamma: float) -> list[str]:
     return []
 
 
+@recorded
 def fit_decaying_sir(
     cases: pd.DataFrame,
     *,

@@ -56,7 +56,7 @@ def _panel(ax: Axes, most: int) -> Iterator[str]:
     else:
         drawn = marks(ax)
         yield _axes(ax, drawn)
-        yield from _curves(ax, [mark for mark in drawn if mark.kind != "band"], most)
+        yield from _curves(ax, [mark for mark in drawn if mark.kind in ("curve", "dots")], most)
         yield from [_bars(*series) for series in _series_of_bars(ax)][:most]
         yield _shading([mark for mark in drawn if mark.kind == "band"])
         for note in (text.get_text() for text in ax.texts if text.get_gid() == NOTE):

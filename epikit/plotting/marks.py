@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection, PolyCollection
 from matplotlib.container import ErrorbarContainer
 
-BARS = "bars"  # the id of a collection of upright bars, each drawn from its lower left corner
+BARS = "bars"  # the id of a collection of upright bars, each clockwise from its lower left corner
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -18,7 +18,7 @@ class Mark:
     """A curve, a set of dots or the outline of a band."""
 
     artist: Artist
-    kind: str  # "curve", "dots" or "band"
+    kind: str  # "curve", "dots", "bars" (their tops) or "band"
     name: str  # empty if it has no label
     x: np.ndarray
     y: np.ndarray
@@ -38,9 +38,11 @@ def marks(ax: Axes) -> list[Mark]:
     for line in ax.lines:
         if line.get_transform() is ax.transData:
             add(line, "dots" if line.get_linestyle() == "None" else "curve", line.get_xydata())
-    for group in (group for group in ax.collections if group.get_gid() != BARS):
+    for group in ax.collections:
         if isinstance(group, PathCollection) and group.get_offset_transform() is ax.transData:
             add(group, "dots", group.get_offsets())
+        elif group.get_gid() == BARS:
+            add(group, "bars", [np.mean(np.asarray(p.vertices)[1:3], 0) for p in group.get_paths()])
         elif isinstance(group, PolyCollection) and group.get_transform() is ax.transData:
             outlines = [np.asarray(path.vertices) for path in group.get_paths()]
             add(group, "band", np.concatenate(outlines) if outlines else [])

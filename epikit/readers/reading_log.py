@@ -27,6 +27,7 @@ class Log:
         self._opening, self._arguments = f"ek.{function}({shown}", dict(self.options)
         self.columns: dict[str, tuple[str, str]] = {}  # each one's role, and the reason
         self.questions: list[str] = []
+        self.source = source.attrs.get("source", "") if isinstance(source, pd.DataFrame) else ""
         self._notes: dict[str, str] = {}  # each sentence, and whether it is a warning
         if re.search(r"\bEllipsis\b", repr(self.options)):
             raise DataError("Put your answer in the place of each ... in the call.")
@@ -65,6 +66,7 @@ class Log:
         rows = [(name, *decision) for name, decision in self.columns.items()]
         rows += [("", role, sentence) for sentence, role in self._notes.items()]
         table.attrs[KEY] = json.dumps(rows)  # as text, since pandas copies attrs at every step
+        table.attrs["source"] = self.source  # the file's name, for saved results
         return table
 
 

@@ -61,7 +61,7 @@ def read_table(
         if decimal is None and len(marks) == 1:
             table.decimal = marks[0]
         columns = {name: table.parsed(name) for name in table.cells}
-    return pd.DataFrame(columns).reset_index(drop=True)
+    return log.attach_to(pd.DataFrame(columns).reset_index(drop=True))
 
 
 class TextTable:
@@ -71,6 +71,7 @@ class TextTable:
         self.log, self.options = log, log.options
         self.decimal, self.dayfirst = log.options.get("decimal"), log.options.get("dayfirst")
         self.sheet = read_sheet(source, log)
+        log.source = ", ".join(filter(None, [log.source, self.sheet.file]))
         self.cells = _under_header(self.sheet.cells, self.sheet.separator, log)
 
     def texts(self, *names: str) -> list[str]:

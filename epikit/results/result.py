@@ -14,6 +14,7 @@ from epikit.cases.days import day
 from epikit.errors import DataError, warn
 from epikit.plotting.html_tables import BAND, View, Viewed
 from epikit.results.forecast import Forecast
+from epikit.results.provenance import recorded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -148,6 +149,7 @@ class Result(Viewed):
         """
         return self.summary()[["low", "high"]]
 
+    @recorded
     def forecast(
         self, days: int, *, scale: Mapping[str, Any] | None = None, seed: int | None = 0
     ) -> Forecast:

@@ -15,6 +15,7 @@ from epikit.models.delays import Delay, gamma_days, generation_weights
 from epikit.results.diagnostics import diagnose, last_days
 from epikit.results.forecast import Forecast
 from epikit.results.observed import Reports
+from epikit.results.provenance import recorded
 from epikit.results.result import BAND, Result
 from epikit.surveillance.renewal import imported_by_day, local_cases, recent_imports
 
@@ -152,6 +153,7 @@ def _days_too_high(new: NDArray, weights: NDArray, pressure: NDArray, window: in
     return int(np.flatnonzero(is_raised).max(initial=-1)) + 1
 
 
+@recorded
 def cori_rt(
     cases: pd.DataFrame,
     *,

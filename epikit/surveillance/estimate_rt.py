@@ -25,6 +25,7 @@ from epikit.results.diagnostics import Curves, diagnose
 from epikit.results.forecast import Forecast
 from epikit.results.observed import Reports
 from epikit.results.parallel import run_jobs
+from epikit.results.provenance import recorded
 from epikit.results.regions import Regions, check_regions, week_table
 from epikit.results.result import BAND, Result
 from epikit.surveillance.forecast_cases import forecast_cases
@@ -66,6 +67,7 @@ _MOST_GENERATIONS = 50  # each takes a fit of its own
 _LONGEST_DELAY = 250  # days; the work grows with the square of it
 
 
+@recorded
 def estimate_rt(
     cases: pd.DataFrame | Nowcast,
     *,

@@ -14,6 +14,7 @@ from epikit.cases.table import case_table, check_population, prepare, require_co
 from epikit.cases.triangle import refuse_triangle
 from epikit.errors import DataError, silently, warn
 from epikit.results.forecast import Forecast
+from epikit.results.provenance import recorded
 from epikit.results.result import forecast_days
 from epikit.surveillance import damped_trend
 from epikit.surveillance.damped_trend import latin_hypercube
@@ -56,6 +57,7 @@ class _Paths(NamedTuple):
     limits: str
 
 
+@recorded
 def forecast_cases(
     cases: pd.DataFrame | Nowcast,
     days: int,

@@ -17,6 +17,7 @@ from epikit.errors import DataError, warn
 from epikit.models.delays import Delay, check_delay
 from epikit.plotting.html_tables import BAND, View, Viewed
 from epikit.results.forecast import gamma_poisson, quantile_table
+from epikit.results.provenance import recorded
 from epikit.surveillance import chain_ladder
 from epikit.surveillance.chain_ladder import Estimate
 
@@ -45,6 +46,7 @@ _FROM_DELAY = (
 )
 
 
+@recorded
 def nowcast(triangle: pd.DataFrame, *, delay: Delay | None = None, seed: int | None = 0) -> Nowcast:
     """Estimate the final totals of the last days, whose cases are still being reported.
 

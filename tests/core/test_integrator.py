@@ -4,16 +4,9 @@ from scipy.linalg import expm
 from scipy.special import lambertw
 
 from epikit.core.flows import Flow, Link, as_arrays
-from epikit.core.integrator import integrate
+from epikit.core.integrator import solve
 
 SIR = as_arrays("SIR", [Flow("S", "I", (Link("I", pool=tuple("SIR")),)), Flow("I", "R")])
-
-
-def solve(net, start, rates, days):
-    states, moved = np.zeros((days + 1, *start.shape)), np.zeros((days, *rates.shape[1:]))
-    states[0] = start
-    integrate(start.copy(), np.arange(days + 1.0), rates[:, None].copy(), net, 0, states, moved)
-    return states
 
 
 def test_each_run_reaches_its_own_final_size():

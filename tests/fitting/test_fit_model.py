@@ -177,7 +177,7 @@ def test_spreading_weeks_over_their_days_tells_a_likelihood_nothing_new():
 
 
 def test_weekly_totals_are_drawn_against_weekly_totals():
-    data, curve = fit(WEEKS.to_frame()).plot().lines
+    [curve] = fit(WEEKS.to_frame()).plot().lines
     assert curve.get_ydata() == pytest.approx(WEEKS.dropna().to_numpy(), rel=1e-3)
 
 

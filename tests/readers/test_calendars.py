@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import epikit as ek
+from epikit.plotting.marks import marks
 
 FILES = Path(__file__).parent / "files"
 NEW = [5, 9, 7, 14, 11, 20, 16, 25, 19, 12, 15, 8]
@@ -188,8 +189,8 @@ def test_numbered_days_keep_their_numbers_in_words_and_pictures():
     assert dated["active"].idxmax() == pd.Timestamp("1978-01-27")
 
 
-def test_numbered_weeks_are_drawn_as_joined_points():
+def test_numbered_weeks_are_drawn_as_bars():
     ax = ek.plot_cases(ek.read_cases(FILES / "week_number_only.csv"), columns=["new_cases"])
     ax.figure.canvas.draw()
     assert ax.get_xlabel() == "Week" and ax.get_ylabel() == "New cases a report"
-    assert ax.lines[0].get_ydata().tolist() == [0, 2, 5, 14, 31, 44, 27, 12, 4, 1]
+    assert marks(ax)[0].y.tolist() == [0, 2, 5, 14, 31, 44, 27, 12, 4, 1]

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import epikit as ek
+from epikit.plotting.marks import marks
 
 FIRST, DAY = pd.Timestamp("2024-01-01"), pd.Timedelta(days=1)
 GENERATION = ek.Delay(mean=5, sd=2.5)
@@ -150,12 +151,10 @@ def test_days_of_which_almost_nothing_is_in_follow_the_trend(slow):
 def test_estimates_are_never_drawn_or_quoted_as_counts(slow, recwarn):
     now, _ = slow
     result = ek.estimate_rt(now, generation=GENERATION)
-    lines = {
-        x.get_label(): x.get_ydata() for x in result.forecast(7).plot(column="new_cases").lines
-    }
-    (reports,) = (x for x in result.plot().figure.axes[1].lines if x.get_label() == "reports")
+    lines = {mark.name: mark.y for mark in marks(result.forecast(7).plot(column="new_cases"))}
+    (reports,) = (x for x in marks(result.plot().figure.axes[1]) if x.name == "reports")
     assert lines["data"][-7:].tolist() == now.reported.iloc[-7:].tolist()
-    assert reports.get_ydata()[-7:].tolist() == now.reported.iloc[-7:].tolist()
+    assert reports.y[-7:].tolist() == now.reported.iloc[-7:].tolist()
     assert lines["nowcast"][-1] == now.cases["new_cases"].iloc[-1]
 
     falling = now.reported.to_frame("new_cases").iloc[:-3]  # a nowcast that believes the fall
