@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.dates import date2num
 from numpy.typing import NDArray
 
@@ -16,11 +17,11 @@ from epikit.errors import DataError
 from epikit.models.delays import Delay, check_delay
 from epikit.outbreak.date_columns import as_column, as_dates, require_same_records
 from epikit.plotting import style
+from epikit.plotting.marks import BARS
 from epikit.plotting.plots import finish, panels
 
 _DAY = pd.Timedelta(days=1)
 _COLOURS = style.PALETTE[:-1]  # grey is kept for "unknown"
-_MOST_BARS = 5000
 _COMPLETE = 0.9  # the share of a day's cases that has been reported
 
 
@@ -89,11 +90,6 @@ def plot_epicurve(
         days = pd.Series(7, counts.index)
         end = today + (6 - today.day_of_week) * _DAY
         complete_until -= (complete_until.day_of_week + 1) % 7 * _DAY
-    if (bars := np.count_nonzero(counts)) > _MOST_BARS:
-        raise DataError(
-            f'That would be {bars:,} bars, and the limit is {_MOST_BARS:,}. Use every="week", '
-            "fewer groups or fewer days."
-        )
 
     ax = panels() if ax is None else ax
     ax.xaxis_date()
@@ -106,7 +102,8 @@ def plot_epicurve(
     ax.set_xlim(start, end + _DAY)
     style.date_axis(ax, counts.index[0])
     if notes:
-        ax.set_xlabel(f"Cases not shown: {', and '.join(notes)}", fontsize="small", loc="left")
+        label = f"{ax.get_xlabel() or 'Date'} (cases not shown: {', and '.join(notes)})"
+        ax.set_xlabel(label, fontsize="small", loc="left")
     ax.locator_params(axis="y", integer=True)
     return finish(ax, None, f"Cases a {unit}")
 
@@ -144,12 +141,18 @@ def _from_records(values: Any, by: Any) -> tuple[pd.DataFrame, list[str]]:
 
 def _stack(ax: Axes, counts: pd.DataFrame, days: NDArray, labelled: bool) -> None:
     """Draw each group on those before it. A bar spans its days."""
-    middles = date2num(counts.index.to_numpy()) - (days - 1) / 2
-    bottoms, colours = counts.cumsum(axis=1) - counts, iter(_COLOURS)
-    for (name, heights), bottom in zip(counts.items(), bottoms.T.to_numpy(), strict=True):
-        drawn = heights.to_numpy() != 0
-        bars = middles[drawn], heights[drawn], days[drawn], bottom[drawn]
+    right = date2num(counts.index.to_numpy()) + 0.5
+    left, tops, colours = right - days, counts.cumsum(axis=1), iter(_COLOURS)
+    look: dict[str, Any] = {"edgecolor": "white", "linewidth": 0.5 * (len(counts) < 120)}
+    for name, top in tops.items():
+        bottom = top - counts[name]
+        corners = np.transpose([[left, left, right, right], [bottom, top, top, bottom]])
         color = style.GREY if name == "unknown" else next(colours)
         label = style.plain(" ".join(name.split())[:40]) if labelled else None
-        ax.bar(*bars, color=color, label=label, edgecolor="white", lw=0.5 * (len(counts) < 120))
+        # One collection is drawn many times faster than the patch for each bar of `ax.bar`.
+        bars = PolyCollection(corners[top != bottom], facecolor=color, label=label, **look)
+        bars.set(gid=BARS, joinstyle="miter")
+        bars.sticky_edges.y.append(0)
+        ax.add_collection(bars)
+    ax.autoscale_view()
     ax.set_ylim(top=1.05 * max(counts.sum(axis=1).max(), 1))

@@ -6,13 +6,16 @@ import pytest
 from matplotlib.dates import num2date
 
 import epikit as ek
+from epikit.plotting.alt_text import describe
 
 
 def bars(ax):
     """Give each group's heights, by the middle day of the bar."""
+    boxes = {
+        g.get_label().strip(): [p.get_extents() for p in g.get_paths()] for g in ax.collections
+    }
     return {
-        group.get_label().strip(): {num2date(b.get_center()[0]).day: b.get_height() for b in group}
-        for group in ax.containers
+        name: {num2date(b.intervalx.mean()).day: b.height for b in boxes[name]} for name in boxes
     }
 
 
@@ -28,8 +31,18 @@ def test_groups_are_stacked_and_every_record_is_accounted_for(dated):
     dates = dated([0, 0, 0, 2, 2, np.nan, 8])
     ax = ek.plot_epicurve(dates, by=["F", "M", "M", None, "F", "F", "F"], today="2024-01-05")
     assert bars(ax) == {"F": {1: 1, 3: 1}, "M": {1: 2}, "unknown": {3: 1}}
-    assert ax.containers[1][0].get_y() == 1 and not incomplete(ax)
-    assert ax.get_xlabel() == "Cases not shown: 1 with no date, and 1 after 5 January 2024"
+    assert ax.collections[1].get_paths()[0].get_extents().y0 == 1 and not incomplete(ax)
+    assert describe(ax.figure).startswith(
+        "Cases a day by Date (cases not shown: 1 with no date, and 1 after 5 January 2024), "
+        "from 1 Jan 2024 to 3 Jan 2024. "
+        "F: 2 bars, largest 1 on 1 Jan 2024, least 1 on 1 Jan 2024. M: 1 bar, 2 on 1 Jan 2024."
+    )
+
+
+def test_a_group_whose_cases_all_come_later_has_no_bars(dated):
+    ax = ek.plot_epicurve(dated([0, 8]), by=["F", "M"], today="2024-01-05")
+    ax.figure.canvas.draw()
+    assert describe(ax.figure).endswith("F: 1 bar, 1 on 1 Jan 2024.") and ax.get_ylim()[0] == 0
 
 
 def test_weeks_run_from_monday_and_an_unfinished_one_is_marked(dated, daily):
@@ -70,7 +83,6 @@ def test_what_cannot_be_drawn_is_refused(dated, daily):
         "a case table alone": (daily(new_cases=[1]), {"by": ["a"]}),
         "a later today": (dated(range(3)), {"today": "2023-01-01"}),
         "9 groups": (dated(range(9)), {"by": range(9)}),
-        "6,000 bars": (dated(range(6000)), {}),
         "every must be": (dated(range(3)), {"every": "month"}),
     }
     for message, (data, options) in faults.items():
@@ -103,4 +115,4 @@ def test_every_kind_of_blank_group_is_one_unknown(dated):
 def test_a_blank_week_is_not_shown_as_one_with_no_cases():
     weeks = pd.date_range("2024-01-07", periods=4, freq="W")
     ax = ek.plot_epicurve(pd.DataFrame({"new_cases": [3, np.nan, 5, 8]}, weeks))
-    assert ax.get_xlabel() == "Cases not shown: those of 7 day(s) with no count"
+    assert ax.get_xlabel() == "Date (cases not shown: those of 7 day(s) with no count)"
