@@ -203,11 +203,11 @@ def _by_likelihood(
         forward, observed, len(targets.table), removals
     )
     fit = LikelihoodFit(noise_model, unknowns.parameters, seed)
-    fitted = LikeliestModel(targets.table, forward, fit, observed)
-    if isinstance(noise_model, Chance) and fitted.leaves_the_table():
+    rough = LikeliestModel(targets.table, forward, fit, observed)
+    if isinstance(noise_model, Chance) and rough.leaves_the_table():
         fit = LikelihoodFit(replace(noise_model, are_exact=True), unknowns.parameters, seed)
-        return replace(fitted, fit=fit)
-    return fitted
+    fit.find_intervals()
+    return LikeliestModel(targets.table, forward, fit, observed)
 
 
 def _doubts(fitted: FittedModel, unknowns: Unknowns, reports: Sequence[Observed]) -> list[str]:

@@ -70,9 +70,13 @@ class LikelihoodFit:
         if len(set(noise_model.searched.values())) < len(noise_model.observed):
             met = self._with_own_noises(met)
         self._dated = search_dates(network, self.likelihood.parameters, self._maximise_within)
-        met = [trial.optimum for trial in self._dated] + met
-        self._settle(met)
-        self._add_rivals(met)
+        self._met = [trial.optimum for trial in self._dated] + met
+        self.peak = max(self._met, key=BY_LIKELIHOOD)
+
+    def find_intervals(self) -> None:
+        """Go on from the rough peak that was found first. This is most of the work."""
+        self._settle(self._met)
+        self._add_rivals(self._met)
 
     def _with_own_noises(self, met: list[Point]) -> list[Point]:
         """Let each group whose reports call for it be noisier, or less so, than its series."""

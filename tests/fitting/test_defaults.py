@@ -8,7 +8,7 @@ import pytest
 
 import epikit as ek
 from benchmarks.coverage_fit_model import outbreak
-from benchmarks.settings import SETTINGS, simulate
+from benchmarks.settings import SETTINGS, report, simulate
 
 GUESS = {"beta": 0.6, "gamma": 0.1}
 STEPPED = ek.Model(
@@ -137,3 +137,19 @@ def test_a_duration_is_not_held_to_the_bounds_of_a_rate():
     cases = model.simulate_cases(town, {"beta": 0.15, "ill": 30}, 150, chance=True)
     result = ek.fit_model(model, cases, initial=town, guess={"beta": 0.2, "ill": 10})
     assert result.params["ill"] == pytest.approx(30, rel=0.03)
+
+
+def test_rt_past_the_peak_allows_for_the_doubt_about_who_is_left():
+    """With the rates known, Rt = R0 S / N is as unsure as S, which noisy reports leave open."""
+    held = 0
+    for seed in range(12):
+        rng, start = np.random.default_rng(seed), {"S": 9990, "I": 10}
+        path = simulate(start, 45, rng, beta=0.4, gamma=0.2)
+        cases = report(path, SETTINGS["town, noisy"], rng)[["confirmed"]]
+        guess, fixed = {"beta": (0.4, 0.399, 0.401)}, {"gamma": 0.2}
+        _, low, high = ek.fit_model(ek.SIR, cases, initial=start, guess=guess, fixed=fixed).rt.iloc[
+            -1
+        ]
+        held += low <= 2 * path["S"][cases.index[-1]] / 10_000 <= high
+        assert high - low < 0.4
+    assert held >= 10
