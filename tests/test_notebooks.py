@@ -16,7 +16,7 @@ from epikit.course.links import glossary, seen_from
 from epikit.course.slides import deck, slides_of
 from epikit.resources import CORE
 from tests.course.walls import LAYOUT, faults_of_wording, stray_numbers
-from tests.trials import add_trials, assert_it_went_well, code_of, exercises, notes
+from tests.trials import add_trials, assert_it_went_well, code_of, exercises
 
 LESSONS = lessons.notebooks()
 IN_DEPTH, TEMPLATES = lessons.in_depth(LESSONS), lessons.templates(LESSONS)
@@ -74,7 +74,7 @@ def test_a_template_runs_on_its_own_example_without_downloads(path, monkeypatch,
     monkeypatch.setenv("EPIKIT_DATA", str(tmp_path / "no downloads"))
     notebook = lessons.execute(add_trials(lessons.read(path), widgets=True), tmp_path)
     assert_it_went_well(notebook)
-    assert not notes(notebook.cells, "attempt")
+    assert "source" in (tmp_path / "results" / "about.txt").read_text("utf-8")
     assert list((tmp_path / "results").glob("*.csv"))
 
 

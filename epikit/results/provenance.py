@@ -17,7 +17,7 @@ Arguments = ParamSpec("Arguments")
 Made = TypeVar("Made")
 
 _NO_ASSUMPTIONS = {"executor", "progress", "previous"}  # arguments that change only the speed
-_MOST_LISTED = 100  # items of a list; a longer one is data
+_MOST_LISTED = 20  # items of a list; a longer one is data
 
 
 def recorded(method: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
@@ -54,8 +54,8 @@ def in_words(value: Any) -> str:
     if isinstance(value, Mapping):
         return f"{{{', '.join(f'{key}: {in_words(item)}' for key, item in value.items())}}}"
     if isinstance(value, list | tuple):
-        is_short = len(value) <= _MOST_LISTED
-        return f"[{', '.join(map(in_words, value))}]" if is_short else f"{len(value):,} values"
+        is_data = len(value) > _MOST_LISTED
+        return f"{len(value):,} values" if is_data else f"[{', '.join(map(in_words, value))}]"
     if hasattr(value, "dist"):  # a prior, from scipy.stats
         return f"{value.dist.name} {in_words(value.args)} {in_words(value.kwds)}"
     if callable(value) and hasattr(value, "__name__"):

@@ -46,6 +46,7 @@ def save_results(
         In ``"."``, a folder ``results`` is made.
     about : mapping, optional
         Anything more to note, by name, such as the assumptions behind a table of your own.
+        A ``"source"`` is also written under the results' figures.
 
     Returns
     -------
@@ -69,12 +70,13 @@ def save_results(
                 f"results must map names to a Result, a Forecast, a table or a Figure; {name!r} "
                 f"is of the type {type(item).__name__}. Save one of its tables, or its .figure."
             )
+    about = about or {}
     try:
         target = _unused(_named(Path(folder).expanduser()), "")
         target.mkdir(parents=True, exist_ok=True)
-        (target / "about.txt").write_text(_about(results, about or {}), encoding="utf-8")
+        (target / "about.txt").write_text(_about(results, about), encoding="utf-8")
         for name, item in results.items():
-            _save(item, target, _file_name(name))
+            _save(item, target, _file_name(name), about)
     except OSError as error:
         raise DataError(
             f"{str(folder)!r} cannot be written ({error.strerror}). Choose another."
@@ -112,7 +114,7 @@ def _file_name(name: object) -> str:
     return re.sub(r"[^\w\u0e00-\u0e7f]+", "-", str(name)).strip("-")[:80] or "result"
 
 
-def _save(item: Savable, folder: Path, stem: str) -> None:
+def _save(item: Savable, folder: Path, stem: str, about: Mapping[str, Any]) -> None:
     def path(ending: str) -> Path:
         return _unused(folder / stem, ending)
 
@@ -122,8 +124,8 @@ def _save(item: Savable, folder: Path, stem: str) -> None:
     if isinstance(item, pd.DataFrame | pd.Series):
         _write(pd.DataFrame(item), path(".csv"))
         return
-    footnote = f"Data: {_source(item)}. {_KIT}" if _source(item) else _KIT
-    save_picture = partial(plots.save_picture, footnote=footnote)
+    source = in_words(about["source"]) if "source" in about else _source(item)
+    save_picture = partial(plots.save_picture, footnote=f"{source}. {_KIT}".lstrip(". "))
     if isinstance(item, Result):
         _write(item.summary().rename_axis("quantity"), path("-summary.csv"))
         if item.rt is not None:
@@ -139,7 +141,7 @@ def _save(item: Savable, folder: Path, stem: str) -> None:
         for column in further_columns(item.path):
             save_picture(partial(item.plot, column=column), path(f"-{_file_name(column)}.png"))
     main = item.plot if isinstance(item, Result) else partial(item.plot, column="new_cases")
-    path("-notes.txt").write_text(f"{item!r}\n\n{_about({stem: item}, {})}", encoding="utf-8")
+    path("-notes.txt").write_text(f"{item!r}\n\n{_about({stem: item}, about)}", encoding="utf-8")
     save_picture(main, path(".png"))
 
 

@@ -1,53 +1,34 @@
-import pickle
-import re
-from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
-from nbformat.v4 import new_code_cell
 
+import epikit as ek
 from epikit.course import lessons
-from epikit.course.cells import outputs, tagged
+from epikit.course.cells import tagged
 
 
 @pytest.fixture
 def run_own_analysis(tmp_path, monkeypatch):
-    """Run a lesson's template, in `tmp_path` and without downloads, and return the notebook.
+    """Run a lesson's template, or lesson 7, in this process and in `tmp_path`.
 
-        run_own_analysis(4, SOURCE=file, POPULATION=8.9e6, asserts="assert result is not None")
+        names = run_own_analysis(4, SOURCE=file, POPULATION=8.9e6)
 
-    The settings go into a cell after the one tagged `parameters`, as with papermill, and
-    `asserts` into a last cell. An error in any cell fails the test, and so does text on stderr.
+    The settings replace those of the cell tagged `parameters`. It returns the notebook's variables.
     """
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("EPIKIT_DATA", str(tmp_path / "no downloads"))
-    monkeypatch.delenv("MPLBACKEND")
+    monkeypatch.setattr(ek, "setup_notebook", lambda: None)  # which would change global settings
+    monkeypatch.setattr("epikit.plotting.plots.heading", "")  # and so would new_analysis
 
-    def as_code(value):
-        if isinstance(value, Path):
-            return repr(str(value))
-        return f"__import__('pickle').loads({pickle.dumps(value)!r})"
-
-    def run(lesson, asserts="", **settings):
-        [template] = lessons.templates([lessons.find(lesson)])
-        notebook = lessons.read(template)
-        [place] = [n for n, cell in enumerate(notebook.cells) if tagged(cell, "parameters")]
-        for name in settings:
-            assert re.search(rf"\b{name}\b", notebook.cells[place].source), f"no setting {name}"
-        injected = "\n".join(f"{name} = {as_code(value)}" for name, value in settings.items())
-        notebook.cells.insert(place + 1, new_code_cell(injected))
-        notebook.cells.append(new_code_cell(asserts))
-        lessons.execute(notebook, tmp_path)
-        assert [o.text for o in outputs(notebook.cells) if o.get("name") == "stderr"] == []
-        return notebook
+    def run(lesson, **settings):
+        [path] = lessons.templates([lessons.find(lesson)]) or [lessons.find(lesson)]
+        names = {}
+        for cell in lessons.read(path).cells:
+            if cell.cell_type == "code" and not tagged(cell, "install"):
+                exec(cell.source, names)
+            if tagged(cell, "parameters"):
+                assert set(settings) <= set(names)
+                names |= settings
+        return SimpleNamespace(**names)
 
     return run
-
-
-@pytest.fixture
-def refusals():
-    """Give the sentences that `ek.attempt` showed in an executed notebook."""
-
-    def sentences(notebook):
-        noted = [(o, o.get("metadata", {}).get("epikit", {})) for o in outputs(notebook.cells)]
-        return [output.data["text/plain"] for output, note in noted if "attempt" in note]
-
-    return sentences

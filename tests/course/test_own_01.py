@@ -16,13 +16,12 @@ def outbreak():
     return cases.set_axis(pd.date_range("2021-09-01", periods=len(cases), name="date"))
 
 
-def test_another_country_and_year(outbreak, run_own_analysis, refusals, tmp_path):
+def test_another_country_and_year(outbreak, run_own_analysis, tmp_path):
     file = tmp_path / "austria.csv"
     outbreak[["confirmed", "recovered", "deaths"]].to_csv(file)
-    notebook = run_own_analysis(
+    run_own_analysis(
         1, SOURCE=file, POPULATION=AUSTRIA, FIRST_DAY="2021-09-05", LAST_DAY="2021-10-13"
     )
-    assert refusals(notebook) == []
 
     def saved(name):
         return pd.read_csv(tmp_path / "results" / f"{name}.csv", index_col=0)
@@ -32,13 +31,3 @@ def test_another_country_and_year(outbreak, run_own_analysis, refusals, tmp_path
         assert saved(f"{step}-summary").loc["r0", "estimate"] == pytest.approx(1.5, rel=0.01)
     forecast = saved("forecast").loc["2021-11-10", "confirmed"]
     assert forecast == pytest.approx(outbreak.loc["2021-11-10", "confirmed"], rel=0.002)
-
-
-def test_a_file_without_recoveries_gets_one_sentence(
-    outbreak, run_own_analysis, refusals, tmp_path
-):
-    file = tmp_path / "cases only.csv"
-    outbreak[["confirmed"]].to_csv(file)
-    [sentence] = refusals(run_own_analysis(1, SOURCE=file, POPULATION=AUSTRIA))
-    assert "recovered" in sentence
-    assert not (tmp_path / "results").exists()

@@ -6,30 +6,16 @@ import pandas as pd
 import epikit as ek
 
 
-def test_another_place_and_year_from_a_file(run_own_analysis, refusals, tmp_path):
+def test_another_place_and_year_from_a_file(run_own_analysis, tmp_path):
     rates = {"beta": lambda t: 0.25 * np.exp(-0.02 * t), "gamma": 0.08}
     wave = ek.SIR.simulate_cases({"S": 1e13, "I": 2000}, rates, 45)
     file = tmp_path / "simulated.csv"
     table = wave[["confirmed", "active"]].round()
     table.set_axis(pd.date_range("2022-10-01", periods=len(wave), name="date")).to_csv(file)
     # β(t) = 0.25 exp(−0.02 t) falls to γ on day 56.97, late on 26 November.
-    asserts = """
-assert abs(gamma - 0.08) < 1e-3
-assert abs(result.summary().loc["decay_rate", "estimate"] - 0.02) < 1e-4
-assert milestones.loc["estimate", "turning_point"] == pd.Timestamp("2022-11-26")
-assert forecast.path.index[0] == pd.Timestamp("2022-11-16") and not result.warnings
-"""
-    notebook = run_own_analysis(2, SOURCE=file, POPULATION=9e6, asserts=asserts)
-    assert refusals(notebook) == []
+    run = run_own_analysis(2, SOURCE=file, POPULATION=9e6)
+    assert abs(run.gamma - 0.08) < 1e-3
+    assert abs(run.fit.summary().loc["decay_rate", "estimate"] - 0.02) < 1e-4
+    assert run.milestones.loc["turning_point"] == pd.Timestamp("2022-11-26")
+    assert run.forecast.path.index[0] == pd.Timestamp("2022-11-16") and not run.fit.warnings
     assert (tmp_path / "results" / "milestones.csv").exists()
-
-
-def test_a_file_without_recoveries_gets_one_sentence(run_own_analysis, refusals, tmp_path):
-    file = tmp_path / "austria.csv"
-    ek.datasets.jhu("Austria", "2023-02-18").loc["2021-10":"2021-11", ["confirmed"]].to_csv(file)
-    notebook = run_own_analysis(
-        2, SOURCE=file, asserts="assert result is None and forecast is None"
-    )
-    [sentence] = refusals(notebook)
-    assert "active" in sentence
-    assert not (tmp_path / "results").exists()

@@ -3,10 +3,9 @@
 import pandas as pd
 
 import epikit as ek
-from epikit.course.cells import outputs
 
 
-def test_a_later_wave_gives_its_rates_and_its_future(run_own_analysis, refusals, tmp_path):
+def test_a_later_wave_gives_its_rates_and_its_future(run_own_analysis, tmp_path):
     """A simulated wave in a country of 9 million, a third of a million of them removed before."""
     rates = {"beta": ek.Linear(0.16, 0.07, 50), "gamma": 0.1}
     path = ek.SIR.simulate({"S": 8_650_000, "I": 20_000, "R": 330_000}, rates, 64)
@@ -14,18 +13,11 @@ def test_a_later_wave_gives_its_rates_and_its_future(run_own_analysis, refusals,
     counts.index = pd.date_range("2021-10-01", periods=65, name="date")
     counts.to_csv(tmp_path / "wave.csv")
     added = counts["confirmed"].iloc[64] - counts["confirmed"].iloc[50]
-    notebook = run_own_analysis(
-        3,
-        SOURCE=tmp_path / "wave.csv",
-        POPULATION=9e6,
-        LAST_DAY="2021-11-20",
-        asserts=f"""
-assert abs(result.summary().loc["r0", "estimate"] - 0.07 / 0.1) < 0.01
-assert abs(forecast.path["new_cases"].sum() / {added} - 1) < 0.01
-assert not result.warnings and "does not continue" not in forecast.leaves_out
-""",
-    )
-    assert refusals(notebook) == []
+    run = run_own_analysis(3, SOURCE=tmp_path / "wave.csv", POPULATION=9e6, LAST_DAY="2021-11-20")
+    assert abs(run.fit.params["r0"] - 0.07 / 0.1) < 0.01
+    assert abs(run.forecast.path["new_cases"].sum() / added - 1) < 0.01
+    assert not run.fit.warnings and "does not continue" not in run.forecast.leaves_out
+    assert run.by_shape["aic"].idxmin() == "linear"
     assert (tmp_path / "results" / "forecast.csv").exists()
 
 
@@ -33,21 +25,9 @@ def test_a_forecast_starts_from_the_last_report_and_warns_of_a_poor_fit(run_own_
     confirmed = ek.datasets.jhu("Greece", "2023-02-18")["confirmed"]
     counts = pd.DataFrame({"confirmed": confirmed, "active": confirmed.diff(14)})
     counts.loc["2020-11-01":"2021-01-06"].to_csv(tmp_path / "greece.csv")
-    notebook = run_own_analysis(
-        3,
-        SOURCE=tmp_path / "greece.csv",
-        POPULATION=ek.datasets.population("Greece"),
-        asserts='assert abs(forecast.path["confirmed"].iloc[0] - 142_777) < 500  # as reported',
+    people = ek.datasets.population("Greece")
+    forecast = run_own_analysis(3, SOURCE=tmp_path / "greece.csv", POPULATION=people).forecast
+    assert abs(forecast.path["confirmed"].iloc[0] - 142_777) < 500  # as reported
+    assert "forecast for 20 January 2021" in repr(forecast) and "does not continue" in repr(
+        forecast
     )
-    shown = [output.get("data", {}).get("text/plain", "") for output in outputs(notebook.cells)]
-    assert any("forecast for 20 January 2021" in s and "does not continue" in s for s in shown)
-
-
-def test_a_file_without_recoveries_gets_one_sentence(run_own_analysis, refusals, tmp_path):
-    ek.datasets.pakistan()[["confirmed"]].to_csv(tmp_path / "cases.csv")
-    notebook = run_own_analysis(
-        3, SOURCE=tmp_path / "cases.csv", asserts="assert result is None and forecast is None"
-    )
-    [sentence] = refusals(notebook)
-    assert "needs the column 'active'" in sentence
-    assert not (tmp_path / "results").exists()

@@ -1,6 +1,9 @@
 """Lesson 6's "Your own analysis", on files of a user's own."""
 
 import pandas as pd
+import pytest
+
+import epikit as ek
 
 
 def steady_file(folder, days):
@@ -9,34 +12,27 @@ def steady_file(folder, days):
     return folder / "steady.csv"
 
 
-def test_a_steady_epidemic_is_forecast_to_stay_steady(run_own_analysis, refusals, tmp_path):
-    asserts = """
-assert set(own_scores["observed"]) == {7000} and own_scores["origin"].nunique() == 3
-assert abs(outlook.path["new_cases"].sum() / 7000 - 1) < 0.05
-"""
+def test_a_steady_epidemic_is_forecast_to_stay_steady(run_own_analysis, tmp_path):
     file = steady_file(tmp_path, 70)
-    notebook = run_own_analysis(6, SOURCE=file, POPULATION=9e6, MOST_ORIGINS=3, asserts=asserts)
-    assert refusals(notebook) == []
+    run = run_own_analysis(6, SOURCE=file, POPULATION=9e6, MOST_ORIGINS=3)
+    assert set(run.scores["observed"]) == {7000} and run.scores["origin"].nunique() == 3
+    assert abs(run.forecast.path["new_cases"].sum() / 7000 - 1) < 0.05
     assert (tmp_path / "results" / "league.csv").exists()
 
 
-def test_a_short_file_gets_one_sentence(run_own_analysis, refusals, tmp_path):
+def test_a_short_file_gets_one_sentence(run_own_analysis, tmp_path):
     file = steady_file(tmp_path, 30)
-    notebook = run_own_analysis(6, SOURCE=file, asserts="assert outlook is None")
-    [sentence] = refusals(notebook)
-    assert sentence.startswith("A backtest needs") and "30 days" in sentence
+    with pytest.raises(ek.DataError, match="A backtest needs"):
+        run_own_analysis(6, SOURCE=file)
 
 
-def test_spreading_weekly_reports_does_not_leak_the_future(run_own_analysis, refusals, tmp_path):
+def test_spreading_weekly_reports_does_not_leak_the_future(run_own_analysis, tmp_path):
     sundays = pd.date_range("2023-01-01", periods=9, freq="7D", name="date")
     pd.DataFrame({"new_cases": [3500] * 7 + [35_000] * 2}, sundays).to_csv(tmp_path / "weekly.csv")
     # Nothing up to the last origin hints at the leap, so every method must expect two more 3,500s.
-    asserts = """
-assert set(own_scores["origin"].dt.day_name()) == {"Sunday"}
-last = own_scores[own_scores["origin"] == "2023-02-12"]
-assert len(last) == 4 and set(last["observed"]) == {70_000}
-assert last["median"].between(6650, 7350).all()
-"""
     file = tmp_path / "weekly.csv"
-    notebook = run_own_analysis(6, SOURCE=file, POPULATION=9e6, asserts=asserts)
-    assert refusals(notebook) == []
+    run = run_own_analysis(6, SOURCE=file, POPULATION=9e6)
+    assert set(run.scores["origin"].dt.day_name()) == {"Sunday"}
+    last = run.scores[run.scores["origin"] == "2023-02-12"]
+    assert len(last) == 4 and set(last["observed"]) == {70_000}
+    assert last["median"].between(6650, 7350).all()

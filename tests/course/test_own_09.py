@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from nbclient.exceptions import CellExecutionError
 from scipy.integrate import solve_ivp
+
+import epikit as ek
 
 PEOPLE = np.array([30_000, 70_000])  # in the town and on the farms
 RECIPROCAL = np.array(
@@ -62,6 +63,6 @@ def test_two_places_from_files_in_different_orders(run_own_analysis, tmp_path):
 def test_a_file_of_the_wrong_size_gets_one_sentence(run_own_analysis, tmp_path):
     file = tmp_path / "contacts.csv"
     file.write_text(",young,old\nyoung,10,6\nold,2,6\n")
-    with pytest.raises(CellExecutionError, match="each of the 3 groups"):
+    with pytest.raises(ek.DataError, match="each of the 3 groups"):
         run_own_analysis(9, SOURCE=file)
     assert not (tmp_path / "results").exists()

@@ -28,18 +28,19 @@ def test_a_steady_outbreak_in_a_file_as_people_save_it(run_own_analysis, tmp_pat
     records.loc[rng.random(len(records)) < 0.1, "Tod"] = pd.NaT
     file = tmp_path / "Fälle.csv"
     records.to_csv(file, sep=";", index=False, date_format="%d.%m.%Y", encoding="cp1252")
-    asserts = """
-assert abs(to_report.params["mean"] - 3) < 0.15, to_report
-assert abs(now.quantiles([0.5], days=7).iat[-1, 0] / 700 - 1) < 0.1, now
-assert abs(rt.params["rt"] - 1) < 0.1, rt
-assert abs(forecast.totals(7, [0.5]).iat[0, 0] / 700 - 1) < 0.15, forecast
-assert abs(fatality.params["cfr"] - 0.2) < 0.015 and fatality.params["crude"] < 0.18, fatality
-"""
     columns = {"ONSET": "Beginn", "REPORTED": "Meldung", "DIED": "Tod", "GROUP": "Ort"}
-    names = {"TITLE": "<script>Köln", "SOURCE_NAME": "the test's list"}
-    run_own_analysis(11, asserts, SOURCE=file, DEAD_IF={"Status": "tot"}, **columns, **names)
+    names = {"PLACE": "<script>Köln", "DISEASE": "$flu^$"}
+    run = run_own_analysis(11, SOURCE=file, DEAD_IF={"Status": "tot"}, **columns, **names)
+    assert abs(run.to_report.params["mean"] - 3) < 0.15, run.to_report
+    assert abs(run.now.quantiles([0.5], days=7).iat[-1, 0] / 700 - 1) < 0.1, run.now
+    assert abs(run.rt.params["rt"] - 1) < 0.1, run.rt
+    assert abs(run.forecast.totals(7, [0.5]).iat[0, 0] / 700 - 1) < 0.15, run.forecast
+    assert abs(run.fatality.params["cfr"] - 0.2) < 0.015 and run.fatality.params["crude"] < 0.18, (
+        run.fatality
+    )
     text = page_text(tmp_path)
-    assert "<script>Köln: the situation on 29 April 2022" in text and "the test's list" in text
+    assert "<script>Köln, $flu^$: the situation on 29 April 2022" in text
+    assert f"Source: Fälle.csv, analysed with epikit {ek.__version__}." in text
     assert f"{len(records):,} had been reported" in text
     assert f"{(records['Status'] == 'tot').sum():,} have died" in text
     assert "generation time of 5.0 ± 2.5 days" in text and "counted on the last day" in text
@@ -69,3 +70,11 @@ def test_deaths_that_cannot_bound_their_delay_give_the_crude_ratio(
     text = page_text(tmp_path)
     assert f"{deaths} have died, or {deaths / len(records):.1%} of cases. The final share" in text
     assert "With the deaths still to come" not in text
+
+
+def test_only_the_kept_rows_from_the_first_day_are_cases(run_own_analysis):
+    records = ek.datasets.example_line_list()
+    records.loc[:5, ["onset", "reported"]] = pd.NaT
+    run = run_own_analysis(11, SOURCE=records, KEEP={"place": "North"}, FIRST_DAY="2024-03-10")
+    is_late = records["onset"].fillna(records["reported"]) >= "2024-03-10"
+    assert len(run.cases) == (is_late & (records["place"] == "North")).sum()

@@ -33,3 +33,38 @@ def test_saving_here_makes_a_folder_that_can_be_seen(tmp_path, monkeypatch):
     names = [ek.save_results({"cases": ek.datasets.pakistan()}, ".").name for _ in range(2)]
     assert names == ["results", "results-2"]
     assert sorted(path.name for path in tmp_path.iterdir()) == ["mine.csv", *names]
+
+
+def test_results_name_their_file_dates_assumptions_and_version_but_no_folder(tmp_path):
+    file = tmp_path / "private" / "measles.csv"
+    file.parent.mkdir()
+    dates = pd.date_range("2019-02-01", periods=40, name="date")
+    pd.DataFrame({"new_cases": 50}, dates).to_csv(file)
+    cases = ek.repair_cases(ek.window(ek.read_cases(file), "2019-02-03"))
+    fit = ek.estimate_rt(cases, generation=ek.Delay(mean=12, sd=3), delay=ek.Delay(mean=14, sd=2))
+    more = {"lists": [file, str(file), r"C:\private\b.xlsx"], "disease": "HIV/AIDS"}
+    folder = ek.save_results({"rt": fit, "next": fit.forecast(7)}, tmp_path, about=more)
+    for name in "about.txt", "rt-notes.txt", "next-notes.txt":
+        text = (folder / name).read_text("utf-8")
+        assert "measles.csv, 3 February 2019 to 12 March 2019" in text
+        assert "generation: Delay(mean=12, sd=3)" in text and "delay: Delay(mean=14, sd=2)" in text
+        assert "k: 0.6" in text and f"epikit {ek.__version__}" in text  # k was left to its default
+        assert "[measles.csv, measles.csv, b.xlsx]" in text and "HIV/AIDS" in text
+        assert "private" not in text
+
+
+def test_no_record_of_a_line_list_goes_into_the_notes(tmp_path):
+    records = ek.read_table(ek.datasets.example_line_list())
+    delay = ek.fit_delay(list(records["onset"][:90]), records["reported"][:90].to_numpy())
+    folder = ek.save_results({"delay": delay}, tmp_path, about={"source": records})
+    text = (folder / "about.txt").read_text("utf-8")
+    assert "1,213 rows" in text and "North" not in text and "2024" not in text
+
+
+def test_a_figure_and_a_series_of_ones_own_are_saved(tmp_path):
+    weeks = ek.datasets.pakistan()["new_cases"].resample("W").sum()
+    ax = ek.plot_series(weeks, bars=True)
+    folder = ek.save_results({"weeks": weeks, "bars": ax.figure}, tmp_path)
+    assert {path.name for path in folder.iterdir()} == {"about.txt", "weeks.csv", "bars.png"}
+    with pytest.raises(ek.DataError, match=r"'bars'.*\.figure"):
+        ek.save_results({"bars": ax}, tmp_path)
