@@ -1,6 +1,7 @@
 """Keep the results of one file from passing for those of the next, in a notebook."""
 
 import ast
+import re
 from typing import Any
 
 from IPython.core.getipython import get_ipython
@@ -9,10 +10,11 @@ from IPython.display import display
 from epikit.plotting import plots
 from epikit.plotting.html_tables import box
 
-forgotten: set[str] = set()  # the variables that `new_analysis` has deleted
+_forgotten: set[str] = set()  # the variables that `new_analysis` has deleted
 _results: set[str] = set()  # those that the present analysis has made from its data
 _footnotes: list[Any] = []  # an empty output under each of its cells, which can be filled later
 
+_BEGINS = re.compile(r"^[^#\n]*\bnew_analysis\(", re.MULTILINE)
 _EARLIER = "This output is from before the data were last read. Run all cells."
 _FADE = "<style>.jp-OutputArea:has(.epikit-earlier) {opacity: 0.45}</style>"
 
@@ -20,7 +22,7 @@ _FADE = "<style>.jp-OutputArea:has(.epikit-earlier) {opacity: 0.45}</style>"
 def new_analysis(title: str) -> None:
     """Begin an analysis: give its figures a title, and forget the results of the last one.
 
-    Call it at the top of the cell that reads the data. When that cell runs again, its variables
+    Call it in the cell that reads the data. When that cell runs again, its variables
     and all that later cells made from them are deleted, and those cells' outputs are marked as
     old. So if a second file cannot be read, nothing of the first is drawn or saved in its name.
     Settings, whose names are in capitals, are kept.
@@ -37,18 +39,15 @@ def new_analysis(title: str) -> None:
     """
     plots.heading = str(title)
     shell = get_ipython()
-    if shell is None:
-        return
-    for name in _results:
-        shell.user_ns.pop(name, None)
-    forgotten.update(_results)
-    note = f'{_FADE}<div class="epikit-earlier">{box(_EARLIER)}</div>'
-    for footnote in _footnotes:
-        footnote.update({"text/html": note, "text/plain": _EARLIER}, raw=True)
-    _results.clear()
-    _footnotes.clear()
-    if _follow not in shell.events.callbacks["post_run_cell"]:
+    if shell is not None and _follow not in shell.events.callbacks["post_run_cell"]:
+        shell.events.register("pre_run_cell", _forget)
         shell.events.register("post_run_cell", _follow)
+
+
+def why_missing(name: str | None) -> str:
+    """Explain a NameError that comes from a forgotten result or a failed step, and no other."""
+    sentence = f"{name!r} has not been made since the data were last read. Run all cells."
+    return sentence if name in _forgotten | _results else ""
 
 
 def is_live(shell: Any) -> bool:
@@ -57,13 +56,28 @@ def is_live(shell: Any) -> bool:
     return bool(request.get("content", {}).get("allow_stdin"))
 
 
+def _forget(cell: Any) -> None:
+    """Before a cell begins an analysis, delete the results of the last and mark its outputs."""
+    shell = get_ipython()
+    if shell is None or not _BEGINS.search(cell.raw_cell):
+        return
+    for name in _results:
+        shell.user_ns.pop(name, None)
+    _forgotten.update(_results)
+    note = f'{_FADE}<div class="epikit-earlier">{box(_EARLIER)}</div>'
+    for footnote in _footnotes:
+        footnote.update({"text/html": note, "text/plain": _EARLIER}, raw=True)
+    _results.clear()
+    _footnotes.clear()
+
+
 def _follow(execution: Any) -> None:
     """After a cell has run, note whether its variables come from the data."""
     shell = get_ipython()
     if shell is None or execution is None or execution.error_before_exec:
         return
     made, used = _names(shell.transform_cell(execution.info.raw_cell))
-    if "new_analysis" in used or used & _results:
+    if _BEGINS.search(execution.info.raw_cell) or used & _results:
         _results.update(name for name in made if not name.isupper())
         if is_live(shell) and execution.success:
             _footnotes.append(display({"text/plain": ""}, raw=True, display_id=True))
@@ -72,13 +86,11 @@ def _follow(execution: Any) -> None:
 
 
 def _names(code: str) -> tuple[set[str], set[str]]:
-    """Return the variables that a cell assigns, and all the names that it mentions."""
+    """Return the variables that a cell assigns, and the names that it reads."""
     made, used = set(), set()
     for statement in ast.parse(code).body:
-        nodes = list(ast.walk(statement))
-        names = [node for node in nodes if isinstance(node, ast.Name)]
+        names = [node for node in ast.walk(statement) if isinstance(node, ast.Name)]
         used |= {name.id for name in names if isinstance(name.ctx, ast.Load)}
-        used |= {node.attr for node in nodes if isinstance(node, ast.Attribute)} & {"new_analysis"}
         if isinstance(statement, ast.FunctionDef | ast.ClassDef):
             made.add(statement.name)  # its own variables are not the notebook's
         else:

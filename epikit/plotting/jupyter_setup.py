@@ -1,5 +1,7 @@
 """Set a notebook up: the style, errors and warnings as sentences, and figures with alt text."""
 
+import textwrap
+import time
 import warnings
 from html import escape
 from typing import Any
@@ -13,7 +15,7 @@ from matplotlib.figure import Figure
 from epikit.cases.checks import IN_DATA
 from epikit.errors import DataError, DataUnavailable, FitWarning
 from epikit.plotting.alt_text import describe
-from epikit.plotting.analysis import forgotten, is_live
+from epikit.plotting.analysis import is_live, why_missing
 from epikit.plotting.html_tables import readable
 from epikit.plotting.notices import warning_boxes
 from epikit.plotting.style import STYLE
@@ -21,6 +23,7 @@ from epikit.plotting.style import STYLE
 _pending: list[str] = []
 _first_seen: dict[str, object] = {}  # the cell under which each fault in the data is noted
 _show_other_warning = warnings.showwarning
+_fill = textwrap.TextWrapper(100, break_long_words=False, break_on_hyphens=False).fill
 
 
 def setup_notebook() -> None:
@@ -51,13 +54,15 @@ def setup_notebook() -> None:
 
 def _show_error(shell: Any, kind: type, error: Exception, trace: Any, **options: Any) -> None:
     """Show an error as its sentence, unless it is a fault in the code. Either way the run stops."""
-    if not isinstance(error, NameError):
-        vars(error)["_render_traceback_"] = lambda: [str(error)]
-    elif error.name in forgotten:
-        sentence = f"{error.name!r} has not been made since the data were last read. Run all cells."
-        vars(error)["_render_traceback_"] = lambda: [sentence]
+    sentence = why_missing(error.name) if isinstance(error, NameError) else str(error)
+    if sentence:
+        # JupyterLab would break a line inside a word. A call to paste stays whole.
+        lines = [s if s.startswith("ek.") else _fill(s) for s in sentence.splitlines()]
+        vars(error)["_render_traceback_"] = lambda: lines
     shell.showtraceback((kind, error, trace), **options)
     vars(error).pop("_render_traceback_", None)  # so that %tb can show it all
+    if sentence and is_live(shell):
+        time.sleep(1)  # the kernel cancels only those cells of a Run All that have reached it
 
 
 def _hold_warning(message: Warning | str, category: type[Warning], *args: Any, **kw: Any) -> None:

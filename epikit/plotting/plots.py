@@ -20,6 +20,7 @@ from epikit.plotting import style
 from epikit.plotting.html_tables import BAND
 from epikit.plotting.layout import UNBOUNDED, tidy_when_drawn
 from epikit.plotting.legends import add_legend
+from epikit.plotting.marks import BARS
 from epikit.plotting.steady import suggest_ylim
 
 heading = ""  # over every figure, once `new_analysis` has set it
@@ -282,7 +283,7 @@ def _bars(ax: Axes, counts: pd.Series, label: object, look: dict[str, Any]) -> N
     up = counts.to_numpy(dtype=float)[:, None] * np.array([0, 1, 1, 0])
     label = None if label is None else style.plain(label)
     look = {"color": style.BLUE, "linewidth": 0, "antialiased": not is_crowded, **look}
-    bars = PolyCollection(list(np.dstack([across, up])), label=label, gid="bars", **look)
+    bars = PolyCollection(list(np.dstack([across, up])), label=label, gid=BARS, **look)
     bars.sticky_edges.y.append(0)
     ax.add_collection(bars)
     ax.autoscale_view()

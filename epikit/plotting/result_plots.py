@@ -40,9 +40,8 @@ def draw_fit(
             plot_rt(rt, where, title=rt_title, color=style.BLUE)
         elif fitted is not None:
             color, _, ylabel = style.of_column(picture)
-            plot_series(
-                cases[picture], where, label="data", **(_BARS if is_count(picture) else _DOTS)
-            )
+            look = _BARS if is_count(picture) else _DOTS
+            plot_series(cases[picture], where, label="data", **look)
             curve = fitted[picture]
             if curve.iloc[1:].isna().any():  # by period, where a line through NaN would not show
                 curve, ylabel = curve.dropna(), ylabel.replace("a day", "a report")
@@ -80,9 +79,8 @@ def draw_fan(
     dates = path.index
     if history is not None:
         recent = history.iloc[-max(56, 2 * len(dates)) :]
-        plot_series(
-            recent, ax, label="data", **(_BARS if is_count(path.name) and not log else _DOTS)
-        )
+        look = _BARS if is_count(path.name) and not log else _DOTS
+        plot_series(recent, ax, label="data", **look)
     plot_series(path, ax, label="forecast", color=style.BLUE, log=log)
     if truth is not None and len(later := truth.loc[dates[0] : dates[-1]]):
         plot_series(later, ax, label="what happened", color=style.VERMILION)

@@ -40,7 +40,7 @@ def test_no_result_passes_for_that_of_another_file(open_notebook, tmp_path):  # 
 
     # Run All stops at that cell, and leaves nothing below it.
     shown = shown_after_run_all(page)
-    assert shown.strip().endswith("...})") and old_outputs.count() == 0
+    assert shown.strip().endswith("dayfirst=...)") and old_outputs.count() == 0
 
     # A file of over 10 MiB, which the kit's server lets through
     upload(page, padded_file(tmp_path / "mine.csv", 12))

@@ -11,7 +11,7 @@ import epikit as ek
 from epikit.course import lessons
 from epikit.plotting.marks import marks
 
-READ = 'ek.new_analysis("Here")\ncases = ek.read_cases(SOURCE)'
+READ = 'place = "Here"\nek.new_analysis(place)\ncases = ek.read_cases(SOURCE)'
 CELLS = [
     "import epikit as ek\nek.setup_notebook()",
     'SOURCE = b"date,new_cases\\n2021-03-01,5\\n2021-03-02,7"\nmine = [1, 2]',
@@ -43,7 +43,7 @@ def test_an_error_is_a_sentence_that_stops_the_run_and_leaves_no_earlier_result(
     unread, left, forgotten, misspelt, offline, whole, last = (c.outputs[0] for c in cells[6:13])
     assert left.text.strip() == "['mine', 'math', 'DAYS']"
     for error in unread, offline, last:
-        assert error.traceback == [error.evalue]
+        assert " ".join(error.traceback).split() == error.evalue.split()
     assert forgotten.traceback[0].startswith("'double' has not been made since")
     assert all("Traceback" in "".join(error.traceback) for error in (misspelt, whole))
     assert cells[-1].outputs == []
