@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from epikit.arguments import year_first
+from epikit.cases.date_columns import as_dates
 from epikit.cases.days import day
 from epikit.errors import DataError, warn
 
@@ -111,7 +112,8 @@ def _records(
     event_dates: ArrayLike, report_dates: ArrayLike, counts: ArrayLike | None
 ) -> pd.DataFrame:
     """Return the ``event``, ``report`` and ``cases`` of the records that have the last two."""
-    events, reports = _dates("event_dates", event_dates), _dates("report_dates", report_dates)
+    events = pd.DatetimeIndex(as_dates("event_dates", event_dates))
+    reports = pd.DatetimeIndex(as_dates("report_dates", report_dates))
     cases = np.ones(len(events)) if counts is None else _numbers("counts", counts)
     if not events.shape == reports.shape == cases.shape:
         raise DataError("event_dates, report_dates and counts must have one entry for each record.")
@@ -180,21 +182,6 @@ def _shared_out(cells: NDArray, reported_on: NDArray, cases: NDArray) -> NDArray
     return weights * (np.bincount(reported_on, cases, len(in_all)) / in_all)[report]
 
 
-def _dates(name: str, values: Any) -> pd.DatetimeIndex:
-    try:
-        given = pd.Index(values)
-        if pd.api.types.is_numeric_dtype(given) and given.notna().any():
-            raise TypeError("numbers are not dates")
-        if pd.api.types.infer_dtype(given) == "string":  # a time's zone may change in spring
-            given = given.astype("category").str.replace(r"[T ]\d\d:\d\d.*", "", regex=True)
-        return pd.to_datetime(given, format="ISO8601").tz_localize(None).normalize()
-    except (TypeError, ValueError) as error:
-        raise DataError(
-            f'{name} must be dates, or text written "YYYY-MM-DD". Convert other text first, as '
-            'with pd.to_datetime(column, format="%d/%m/%Y").'
-        ) from error
-
-
 def _numbers(name: str, values: Any) -> NDArray:
     try:
         numbers = pd.DataFrame(values).astype(float).to_numpy().reshape(np.shape(values))
@@ -230,7 +217,7 @@ def checked_triangle(table: object) -> tuple[pd.DatetimeIndex, NDArray, int]:
             "triangle, with dates as its index and a column a delay, as from ek.triangle. For a "
             "case table, add delay=ek.Delay(mean=..., sd=...)."
         )
-    events = _dates("The triangle's index", table.index)
+    events = pd.DatetimeIndex(as_dates("The triangle's index", table.index))
     if events.hasnans or events.has_duplicates:
         raise DataError("A triangle has one row for each date. Keep one region and one age group.")
     step, delays = _step(events), np.array([int(label[1]) for label in labels if label])

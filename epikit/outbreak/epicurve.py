@@ -10,12 +10,12 @@ from matplotlib.dates import date2num
 from numpy.typing import NDArray
 
 from epikit.arguments import one_of, year_first
+from epikit.cases.date_columns import as_column, as_dates, require_same_records
 from epikit.cases.days import day
 from epikit.cases.periods import find_periods
 from epikit.cases.table import prepare, require_columns
 from epikit.errors import DataError
 from epikit.models.delays import Delay, check_delay
-from epikit.outbreak.date_columns import as_column, as_dates, require_same_records
 from epikit.plotting import style
 from epikit.plotting.marks import BARS
 from epikit.plotting.plots import finish, panels

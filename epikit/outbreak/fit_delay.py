@@ -26,10 +26,10 @@ from numpy.typing import NDArray
 from scipy import special
 
 from epikit.arguments import one_of, year_first
+from epikit.cases.date_columns import as_dates, require_same_records, rows
 from epikit.cases.days import day
 from epikit.errors import DataError
 from epikit.models.delays import Delay
-from epikit.outbreak.date_columns import as_dates, require_same_records, rows
 from epikit.outbreak.likelihood_limits import interval, peak
 from epikit.plotting import style
 from epikit.plotting.plots import finish, panels

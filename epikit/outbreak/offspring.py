@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 from scipy import special, stats
 
+from epikit.cases.date_columns import as_column, rows
 from epikit.errors import DataError
-from epikit.outbreak.date_columns import as_column, rows
 from epikit.outbreak.likelihood_limits import interval, peak
 from epikit.plotting import style
 from epikit.plotting.plots import finish, panels
