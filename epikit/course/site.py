@@ -105,7 +105,7 @@ def _sources(
         relink_cells(notebook, seen_from(page, moved), keep_others=True)  # Sphinx checks those
         if path in chosen:
             companions = map(lessons.place, lessons.with_companions([path])[1:])
-            notebook.cells.append(new_markdown_cell(_contents("", companions)))
+            notebook.cells.append(new_markdown_cell(_contents("", companions), id="companions"))
         sources[page] = lessons.as_bytes(notebook)
     return sources, static
 
