@@ -57,6 +57,7 @@ def execute_with_frames(
         if cell.cell_type == "code" and "ek.explore(" in cell.source:
             vary, chosen = option(cell, "vary", []), option(cell, "settings", {})
             cells.append(_call("send", vary, chosen, most, wall))
+            cells[-1].metadata.tags = ["frames"]
             pairs.append(cells[-2:])
     notebook.cells = cells
     try:

@@ -13,6 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from importlib.metadata import distributions
+from itertools import accumulate
 from pathlib import Path
 
 import matplotlib
@@ -23,6 +24,7 @@ from nbformat import NotebookNode
 
 from epikit import resources
 from epikit.course import lessons
+from epikit.course.cells import tagged
 from epikit.course.frames import execute_with_frames
 from epikit.course.guard import checksum
 from epikit.datasets.downloads import data_folder, fetch_sets, set_names
@@ -73,23 +75,31 @@ def _checksums(files: Sequence[Path]) -> list[str]:
     return [f"{file} {checksum(file.read_bytes())}" for file in readable]
 
 
+def _key(before: str, cell: NotebookNode) -> str:
+    """Return a checksum of a cell, of the files that it names, and of all that came before."""
+    quoted = re.findall(r"""(?<=["'])[^"'\n]+(?=["'])""", cell.source)
+    files = _checksums([Path(os.path.expanduser(text)) for text in quoted])  # noqa: PTH111
+    return checksum(json.dumps([before, cell.source, cell.metadata.get("tags"), files]).encode())
+
+
 def _execute_or_reuse(
     notebook: NotebookNode, folder: Path | None, *, place: str, kept: Path, around: str
 ) -> None:
     """Give the code cells their outputs, from the file `kept` if nothing has changed."""
-    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    code = [(cell.source, cell.metadata.get("tags")) for cell in cells]
-    quoted = re.findall(r"""(?<=["'])[^"'\n]+(?=["'])""", "\n".join(cell.source for cell in cells))
-    own_files = _checksums([Path(os.path.expanduser(text)) for text in quoted])  # noqa: PTH111
-    key = checksum(json.dumps([code, own_files, around]).encode())
-    try:
-        outputs = nbformat.from_dict(json.loads(kept.read_bytes())[key])
-    except (OSError, ValueError, KeyError):
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    _, *keys = accumulate(code, _key, initial=around)
+    cells, outputs = dict(zip(keys, code, strict=True)), {}
+    with suppress(OSError, ValueError):
+        outputs = nbformat.from_dict(json.loads(kept.read_bytes()))
+    if cells.keys() - outputs.keys():
         print(f"Running {place}\n", end="", flush=True)  # in one piece, as others print too
+        # The widgets above the first change keep their frames, which take most of the time.
+        drawn = {key for key in outputs.keys() & keys if tagged(cells[key], "frames")}
+        notebook.cells = [cell for key, cell in cells.items() if key not in drawn]
         lessons.execute(notebook, folder=folder)
-        outputs = [cell.outputs for cell in cells]
+        outputs = {key: outputs[key] if key in drawn else cells[key].outputs for key in keys}
         with suppress(OSError):  # then it runs again next time
             kept.parent.mkdir(parents=True, exist_ok=True)
-            kept.write_text(json.dumps({key: outputs}))
-    for cell, shown in zip(cells, outputs, strict=True):
-        cell.outputs = shown
+            kept.write_text(json.dumps(outputs))
+    for key, cell in cells.items():
+        cell.outputs = outputs[key]

@@ -226,10 +226,11 @@ def test_a_notebook_runs_again_only_if_its_outputs_could_differ(tmp_path, monkey
         folder.mkdir()
     monkeypatch.setenv("EPIKIT_DATA", str(data))
     monkeypatch.setattr(runs.resources, "CORE", library / "core")
-    numbers = itertools.count()
+    numbers, drawn = itertools.count(), []
 
     def execute(notebook, **_):
-        notebook.cells[1].outputs = [new_output("stream", text=str(next(numbers)))]
+        notebook.cells[0].outputs = [new_output("stream", text=str(next(numbers)))]
+        drawn.append(any("send(" in cell.source for cell in notebook.cells))
 
     def number_of_run(frames=0):
         [(_, notebook)] = runs.run_all([lessons.find(1)], solutions=False, frames=frames)
@@ -251,6 +252,8 @@ def test_a_notebook_runs_again_only_if_its_outputs_could_differ(tmp_path, monkey
         change()
         assert number_of_run() == number_of_run() == number
     assert [number_of_run(frames) for frames in (2, 2, 3, 0)] == [7, 7, 8, 6]
+    rewrite_lesson(tmp_path, "1.6", "1.7")  # below the widget
+    assert number_of_run() == 9 and drawn == [True] * 9 + [False]
 
 
 def test_in_another_clone_an_export_takes_that_clones_lessons(tmp_path, monkeypatch):
