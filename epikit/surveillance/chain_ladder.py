@@ -38,6 +38,7 @@ _NEWTON_STEPS, _OUTLIER_TAILS = 4, 4
 
 _PAST_ROWS = {7: 119, 1: 52}  # the earlier days or weeks whose nowcasts are checked
 _ASSUMED_SHARED, _ASSUMED_OWN = 0.2**2, 0.1**2  # the two parts of φ, before any check
+_FIRST_SHARED, _FIRST_CASES = 0.7**2, 200  # an outbreak's first cases tell its delays to a factor 2
 _WEEKS_TO_TRUST = 2  # of past errors, at which they count as much as that assumption
 _LARGEST_SQUARE = 4.0**2  # that one standardised error can count for
 _TAILS = 7  # degrees of freedom of the shared error's t distribution
@@ -248,7 +249,9 @@ def from_triangle(cells: NDArray, reach: NDArray, week: int) -> tuple[Estimate, 
     is_fair = origins >= week + np.argmax(shares[-1].mean(axis=0) > 0.9)  # it had seen most delays
     is_checked = is_fair & (origins < reach[-1]) & (origins < len(cells))
     errors, counting, changes = (values[:, is_checked] for values in (errors, counting, changes))
-    shared, own = error_sizes(errors, counting, changes, _ASSUMED_SHARED + of_trend, week)
+    of_a_start = _FIRST_SHARED * np.exp(-np.abs(cells).sum() / _FIRST_CASES)
+    assumed = _ASSUMED_SHARED + of_a_start + of_trend
+    shared, own = error_sizes(errors, counting, changes, assumed, week)
 
     latest = (values[:, -1] for values in (reported, share, withdrawn, level, variance))
     is_open = is_row[:, -1] & (ages <= longest + today - reach[-1])

@@ -202,3 +202,18 @@ def largest_move(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_no_one_record_moves_the_last_week_by_a_twentieth(seed):
     assert largest_move(seed) < 0.05
+
+
+def test_an_outbreaks_tenth_day_of_reports_is_covered_though_long_delays_have_not_shown():
+    held, day_0 = 0, pd.Timestamp("2024-01-01")
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        counts = rng.poisson(np.exp(0.15 * np.arange(40)))
+        onsets = np.repeat(np.arange(40), counts)
+        reports = onsets + rng.gamma(3, 2, len(onsets)).round().astype(int)
+        today = np.sort(reports)[2] + 10
+        dates = (day_0 + pd.to_timedelta(days, "D") for days in (onsets, reports))
+        now = ek.nowcast(ek.triangle(*dates, today=day_0 + pd.Timedelta(days=today)))
+        low, high = now.quantiles([0.025, 0.975], days=7).iloc[-1]
+        held += low <= counts[today - 6 : today + 1].sum() <= high
+    assert held >= 25
