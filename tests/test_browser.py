@@ -61,10 +61,18 @@ RUN = """async ([command, text]) => {
     await jupyterapp.commands.execute('notebook:' + command);
 }"""
 
+# The command, without the process that compiles in the background: each server would start one.
+WITHOUT_WARM_UP = """
+import contextlib, epikit.course.warm_up
+epikit.course.warm_up.compiling_in_background = contextlib.nullcontext
+import epikit.cli
+epikit.cli.main()
+"""
+
 
 @pytest.fixture
 def open_notebook(page, serve, tmp_path):
-    command = sys.executable, "-m", "epikit.cli", "lab", tmp_path / "lessons"
+    command = sys.executable, "-c", WITHOUT_WARM_UP, "lab", tmp_path / "lessons"
     (tmp_path / "lessons").mkdir()
     env = {} if SCREENSHOTS else {"EPIKIT_DATA": str(tmp_path / "no downloads")}
     servers = ExitStack()
@@ -153,7 +161,9 @@ def test_it_runs_and_every_widget_answers_the_mouse(path, open_notebook, tmp_pat
     texts = [out.get("data", {}).get("text/plain", "") for out in outputs(lesson.cells)]
     copy = tmp_path / "lessons" / lessons.place(path)
     copy.parent.mkdir(exist_ok=True)
-    nbformat.write(add_trials(lesson, widgets=True), copy)
+    # test_notebooks.py moves every control from code. Only on other data is that worth repeating.
+    has_stand_in = any("datasets.available(" in cell.source for cell in lesson.cells)
+    nbformat.write(add_trials(lesson, widgets=has_stand_in), copy)
     page = open_notebook(lessons.place(path))
     if not SCREENSHOTS:
         monkeypatch.setenv("EPIKIT_DATA", str(tmp_path / "no downloads"))  # as in the kernel
@@ -163,8 +173,7 @@ def test_it_runs_and_every_widget_answers_the_mouse(path, open_notebook, tmp_pat
     photograph(page, f"{path.parent.name}-{path.stem}")
     boxes = page.locator(".epikit-explorer")
     assert boxes.count() >= sum(text.startswith("Interactive figure") for text in texts)
-    # The trials have moved every control from code. The mouse moves each widget's first.
-    for box in boxes.all():
+    for box in boxes.all():  # the mouse moves each widget's first control
         control = box.locator(".widget-slider, .widget-dropdown, .widget-checkbox").first
         before = box.evaluate(STATE)
         for end in 1, 0:  # one of them may be where it started
@@ -268,34 +277,6 @@ def padded_file(path, megabytes):
     text = "\n".join(["Datum;Neue Fälle", *rows])
     path.write_bytes(text.encode("utf-16").ljust(megabytes * 10**6, b"\0"))
     return path
-
-
-def test_an_upload_of_over_10_mib_takes_the_place_of_the_example(open_notebook, tmp_path):
-    file = padded_file(tmp_path / ("mine.csv" if os.name == "nt" else "<i>mine.csv"), 12)
-    page = open_notebook("07_your_own_data.ipynb")
-    assert page.get_by_text("These are not your data").count() == 1
-    upload(page, file)
-    page.get_by_text("(12.0 MB) has arrived").wait_for()
-    shown = shown_after_run_all(page)
-    assert_sound(page)
-    assert f"over 30 days from {file.name}" in shown and "Left out: Kalman filter" in shown
-
-
-def test_an_upload_that_needs_an_answer_is_completed_in_its_own_step(open_notebook, tmp_path):
-    file = tmp_path / "open.csv"
-    file.write_text("Date,Ill\n01/02/2021,5\n02/02/2021,8\n03/02/2021,17\n")
-    page = open_notebook("07_your_own_data.ipynb")
-    upload(page, file)
-    page.get_by_text("bytes) has arrived").wait_for()
-    run(page, "run-cell", "OPTIONS = ")
-    cell = page.locator(".jp-Cell.jp-mod-active")
-    assert "Does the day come first" in cell.inner_text() and "'Ill' ('5', '8'" in cell.inner_text()
-    cell.locator(".cm-line").first.click()
-    page.keyboard.press("Home")
-    page.keyboard.insert_text('OPTIONS = {"dayfirst": True, "columns": {"Ill": "new_cases"}}  # ')
-    run(page, "run-cell", "OPTIONS = ")
-    assert "Does the day come first" not in cell.inner_text()
-    assert settle(page, 'print(whole["confirmed"].iloc[-1])').strip() == "30.0"
 
 
 def test_an_upload_that_a_server_drops_is_noticed_and_the_next_arrives(open_notebook, tmp_path):

@@ -1,14 +1,21 @@
 """Resolve wheels for other computers, and install into clean environments. Needs a network."""
 
 import os
+import re
+import shutil
 import subprocess
 import sys
+from copy import deepcopy
 from pathlib import Path
 
 import pytest
+from nbclient.exceptions import CellExecutionError
+from nbformat.v4 import new_code_cell
 
 import start
 from epikit.course import lessons
+from epikit.course.cells import figures, outputs, tagged
+from tests.trials import add_trials, assert_it_went_well
 
 ROOT = Path(__file__).resolve().parent.parent
 UV = [sys.executable, "-m", "uv", "--quiet"]
@@ -18,28 +25,14 @@ SUPPORTED = [
     for system in ("linux", "windows", "aarch64-apple-darwin", INTEL_MAC)
     for minor in range(11, 14 if system == INTEL_MAC else 16)
 ]
-# Lesson 7 with its widget, on a file that arrives as ipywidgets 7 sends it.
-ON_COLAB = """
-import ipywidgets, nbformat
-from epikit.course import lessons
-from epikit.course.cells import figures
-from trials import add_trials, assert_it_went_well
-
-assert ipywidgets.__version__.startswith("7.7")
-SEND = r'''
-content = "\\n".join(["date,new_cases", *(f"2021-03-{d:02},100" for d in range(1, 31))]).encode()
+# A file arrives at lesson 7's button, as ipywidgets 7 sends it.
+SEND = r"""
+assert __import__("ipywidgets").__version__.startswith("7.7")
+content = "\n".join(["date,new_cases", *(f"2021-03-{d:02},100" for d in range(1, 31))]).encode()
 details = [{"name": "mine.csv", "size": len(content)}]
 button = upload.children[0].children[0]
 button.set_state({"metadata": details, "data": [memoryview(content)], "_counter": 1})
-assert ek.read_cases(button.value)["confirmed"].iloc[-1] == 3000
-'''
-notebook = lessons.read(lessons.find(7))
-[place] = [n for n, cell in enumerate(notebook.cells) if "ek.upload()" in cell.source]
-notebook.cells.insert(place + 1, nbformat.v4.new_code_cell(SEND))
-notebook.cells.append(nbformat.v4.new_code_cell('assert as_read["confirmed"].iloc[-1] == 3000'))
-for lesson in notebook, lessons.read(lessons.find(0)):
-    assert_it_went_well(lessons.execute(add_trials(lesson, widgets=True)))
-    assert all(figures([cell]) for cell in lesson.cells if "ek.explore(" in cell.source)
+USE_UPLOAD = True
 """
 
 pytestmark = pytest.mark.slow
@@ -68,6 +61,12 @@ def run(tmp_path, monkeypatch):
     return output
 
 
+def tracked(*folders):
+    """Name the files that Git tracks, and that are still there."""
+    names = subprocess.check_output(["git", "ls-files", *folders], cwd=ROOT, text=True)
+    return [name for name in names.splitlines() if (ROOT / name).exists()]
+
+
 @pytest.mark.parametrize(("system", "python"), SUPPORTED)
 def test_every_package_has_a_wheel(system, python):
     command = [*UV, "pip", "compile", "--only-binary=:all:", f"--python-platform={system}"]
@@ -80,13 +79,16 @@ def test_every_package_has_a_wheel(system, python):
     assert done.returncode == 0, done.stderr
 
 
-def test_lab_and_export_work_from_the_wheel(run, serve, tmp_path):
+def test_lab_and_export_work_from_the_wheel(run, serve, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # the next test compiles an installed kit
     run(*UV, "build", "--wheel", "--out-dir", ".", ROOT)
     [wheel] = tmp_path.glob("epikit_teaching-*.whl")
     run(*UV, "pip", "install", "--python", run.python, "-c", ROOT / "requirements.txt", wheel)
     packages = next((tmp_path / "env").rglob("site-packages"))
     longest = max(len(str(path.relative_to(packages))) for path in packages.rglob("*"))
     assert len("Lib/site-packages/") + longest <= start.LONGEST_PATH_IN_VENV
+    for name in tracked("epikit", "data", "docs", "notebooks"):
+        assert (packages / (name if name.startswith("epikit/") else f"epikit/_{name}")).exists()
 
     with serve(run.scripts / "epikit", "lab") as (url, token, get):
         listed = {entry["name"] for entry in get(f"{url}/api/contents?token={token}")["content"]}
@@ -108,19 +110,51 @@ def test_lab_and_export_work_from_the_wheel(run, serve, tmp_path):
     show += "print(ascii(site._text_pages([lessons.find(0)], '')))"
     pages = run(run.python, "-c", show)
     assert "'# epikit" in pages and "MIT License" in pages and "## Timetable" in pages
-    # One deck needs the bundled data, the script of the sliders and the page's template.
+    # A deck needs the script of the sliders and the page's template. One widget is enough.
+    first = packages / "epikit" / "_notebooks" / lessons.FIRST
+    lesson = lessons.read(first)
+    del lesson.cells[["ek.explore(" in cell.source for cell in lesson.cells].index(True) + 1 :]
+    first.unlink()  # it may be a link into uv's cache
+    first.write_bytes(lessons.as_bytes(lesson))
     run(run.scripts / "epikit", "export", "decks", "--slides", "--lessons", "0", "--frames=2")
     deck = (tmp_path / "decks" / "00_start_here.slides.html").read_text("utf-8")
     assert 'class="epikit-frames"' in deck and "data:image/webp" in deck
 
 
 @pytest.mark.skipif(sys.version_info >= (3, 14), reason="Colab's numba ends at Python 3.13")
-def test_the_documented_line_is_enough_on_colabs_packages(run):
-    """This installs the last commit, not the working tree."""
+def test_the_first_cell_installs_the_kit_on_colabs_packages(run, tmp_path, monkeypatch):
     run(*UV, "pip", "install", "--python", run.python, "-r", ROOT / "tests" / "colab.txt", "pip")
-    pip, url = (run.python, "-m", "pip"), f"git+{ROOT.as_uri()}"
-    before = set(run(*pip, "freeze").splitlines())
-    run(*pip, "install", "--quiet", "--no-deps", "python-calamine", url)
-    run(run.python, "-c", f"import sys; sys.path.append({str(ROOT / 'tests')!r})\n{ON_COLAB}")
-    run(*pip, "install", "--quiet", "--no-compile", url)  # the plain line upgrades nothing either
-    assert before <= set(run(*pip, "freeze").splitlines())
+    freeze = *UV, "pip", "freeze", "--python", run.python
+    before = set(run(*freeze).splitlines())
+
+    hosted, git = tmp_path / "hosted", ("git", "-C", "hosted")
+    for name in tracked():
+        (hosted / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / name, hosted / name)
+    host = sys.executable, "-m", "epikit.cli", "host", hosted.as_uri()
+    subprocess.run(host, cwd=hosted, check=True)
+    run(*git, "init", "--quiet")
+    run(*git, "add", ".")
+    run(*git, "-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m", "Host")
+
+    monkeypatch.setattr(sys, "executable", str(run.python))  # from here on, that is the kernel
+    monkeypatch.setenv("PIP_COMPILE", "false")
+    first, upload = (lessons.read(hosted / "notebooks" / lessons.find(n).name) for n in (0, 7))
+    unhosted = deepcopy(first)
+    [install] = [cell for cell in unhosted.cells if tagged(cell, "install")]
+    install.source = install.source.replace(hosted.as_uri(), "")
+    with pytest.raises(CellExecutionError, match="UsageError"):
+        lessons.execute(unhosted)
+    [said] = install.outputs
+    assert re.fullmatch(r"UsageError: Run `%pip install git\+URL` first, [^.]*\.\n", said.text)
+
+    # The kernel that installs the kit goes on to run the lesson, so no restart is needed.
+    assert_it_went_well(lessons.execute(add_trials(first, widgets=True)))
+    assert all(figures([cell]) for cell in first.cells if "ek.explore(" in cell.source)
+    assert before < set(run(*freeze).splitlines())
+
+    [place] = [n for n, cell in enumerate(upload.cells) if "ek.upload()" in cell.source]
+    upload.cells.insert(place + 1, new_code_cell(SEND))
+    upload.cells.append(new_code_cell('assert as_read["confirmed"].iloc[-1] == 3000'))
+    assert_it_went_well(lessons.execute(add_trials(upload, widgets=True)))
+    assert outputs(cell for cell in upload.cells if tagged(cell, "install")) == []

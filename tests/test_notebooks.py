@@ -3,12 +3,15 @@
 import ast
 import json
 import re
+import tomllib
 
 import nbformat
 import pytest
 from bs4 import BeautifulSoup
 
 from epikit.course import lessons
+from epikit.course.answers import CHECKS
+from epikit.course.assignments import originals
 from epikit.course.cells import alt_text, figures, folded, outputs, tagged
 from epikit.course.frames import FRAMES, execute_with_frames
 from epikit.course.handouts import handout
@@ -127,6 +130,18 @@ def test_it_reads_well_as_committed(path):
     assert path.stat().st_size < 1.5e6
 
 
+def test_every_notebook_starts_by_installing_the_kit_and_folds_on_colab():
+    first_cells = set()
+    for path in [*LESSONS, *IN_DEPTH, *TEMPLATES, *originals().glob("*.ipynb")]:
+        code = [cell for cell in lessons.read(path).cells if cell.cell_type == "code"]
+        assert tagged(code[0], "install") and folded(code[0]), path
+        first_cells.add(code[0].source)
+        for cell in filter(folded, code):
+            assert cell.metadata.get("cellView") == "form", cell.source
+            assert cell.source.startswith("# @title "), cell.source
+    assert len(first_cells) == 1  # test_install.py runs it
+
+
 @each(LESSONS + IN_DEPTH)
 def test_each_exercise_has_an_answer_a_check_a_hint_and_a_solution(path):
     notebook = lessons.read(path)
@@ -137,7 +152,9 @@ def test_each_exercise_has_an_answer_a_check_a_hint_and_a_solution(path):
         assert all(tagged(cell, tag) for cell, tag in zip(parts, PARTS, strict=True))
         answer, check, hint, solution = parts
         assert "..." in answer.source and answer.metadata.epikit.mistake
-        assert "ek.check_answer(" in check.source
+        # A click unfolds a check, so it only names its entry in checks.toml.
+        [name] = re.findall(r'ek\.check_answer\(.+, exercise="([\w.]+)"', check.source)
+        assert name in tomllib.loads(CHECKS.read_text("utf-8"))
         assert hint.source.startswith("<details><summary>Hint</summary>")
         assert solution.source.startswith("<details><summary>Solution</summary>")
         assert code_of(solution)

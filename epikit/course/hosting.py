@@ -11,7 +11,8 @@ from epikit.resources import IN_CHECKOUT, NOTEBOOKS
 # The line of the first cell, as it stands in a notebook's file
 _LINE = re.compile(r'(?<=REPOSITORY = \\")[^"\\]*(?=\\"  # `epikit host)')
 _ON_DISK = re.compile(r"file:///[\w./:%~-]+")  # such as a room's shared drive
-_PAGE_OF_A_REPOSITORY = re.compile(r"(/-)?/(tree|blob)/.*")
+# A page within a repository on GitHub or GitLab, as copied from a browser
+_PAGE_OF_A_REPOSITORY = re.compile(r"(https://github\.com/[^/]+/[^/]+|.+(?=/-/))/.*")
 
 
 def address() -> str:
@@ -23,7 +24,7 @@ def address() -> str:
 def set_address(url: str) -> list[Path]:
     """Write an address, without its credentials, into a clone's notebooks. Return those changed."""
     url = url.strip().removeprefix("git+")
-    new = url if _ON_DISK.fullmatch(url) else _PAGE_OF_A_REPOSITORY.sub("", web_address(url))
+    new = url if _ON_DISK.fullmatch(url) else _PAGE_OF_A_REPOSITORY.sub(r"\1", web_address(url))
     if not new:
         raise DataError("Give the repository's web address, as in https://github.com/you/epikit")
     if not IN_CHECKOUT:
