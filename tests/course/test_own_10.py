@@ -26,11 +26,12 @@ def test_weekly_reports_of_another_disease_in_another_year(run_own_analysis, tmp
     assert (tmp_path / "results" / "renewal-rt.csv").exists()
 
 
-def test_imported_cases_are_read_from_the_same_file(run_own_analysis, tmp_path):
+def test_a_file_with_gaps_and_imported_cases(run_own_analysis, tmp_path):
     """Of a steady 200 cases a day, half were infected elsewhere, so each case causes a half."""
     dates = pd.date_range("2024-01-01", periods=50, name="Datum")
     table = pd.DataFrame({"Ort": "Köln", "Neue Fälle": 200, "Reisende": 100}, dates)
-    table.to_csv(tmp_path / "Fälle.csv", sep=";", encoding="cp1252")
+    table.drop(dates[[9, 10]]).to_csv(tmp_path / "Fälle.csv", sep=";", encoding="cp1252")
     options = {"columns": {"Reisende": "new_imported"}}
     run = run_own_analysis(10, SOURCE=tmp_path / "Fälle.csv", OPTIONS=options)
     assert abs(run.fit.rt["estimate"].iloc[30] - 0.5) < 0.03
+    assert abs(run.weeks[0.5].iloc[0] / 1400 - 1) < 0.05

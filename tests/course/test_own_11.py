@@ -78,3 +78,12 @@ def test_only_the_kept_rows_from_the_first_day_are_cases(run_own_analysis):
     run = run_own_analysis(11, SOURCE=records, KEEP={"place": "North"}, FIRST_DAY="2024-03-10")
     is_late = records["onset"].fillna(records["reported"]) >= "2024-03-10"
     assert len(run.cases) == (is_late & (records["place"] == "North")).sum()
+
+
+def test_a_list_with_outcomes_and_no_dates_of_death(run_own_analysis, tmp_path):
+    records = ek.datasets.example_line_list()
+    records["outcome"] = np.where(records.pop("died").notna(), "dead", "alive")
+    with pytest.raises(ek.DataError, match="'outcome' was not read as dates"):
+        run_own_analysis(11, SOURCE=records, DIED="outcome")
+    run_own_analysis(11, SOURCE=records, DIED=None, DEAD_IF={"outcome": "dead"})
+    assert f"{(records['outcome'] == 'dead').sum()} have died" in page_text(tmp_path)
