@@ -125,7 +125,8 @@ def _save(item: Savable, folder: Path, stem: str, about: Mapping[str, Any]) -> N
         _write(pd.DataFrame(item), path(".csv"))
         return
     source = in_words(about["source"]) if "source" in about else _source(item)
-    save_picture = partial(plots.save_picture, footnote=f"{source}. {_KIT}".lstrip(". "))
+    footnote = f"Data: {source}. {_KIT}" if source else _KIT
+    save_picture = partial(plots.save_picture, footnote=footnote)
     if isinstance(item, Result):
         _write(item.summary().rename_axis("quantity"), path("-summary.csv"))
         if item.rt is not None:
