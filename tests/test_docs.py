@@ -35,7 +35,7 @@ def test_the_reproduction_page_is_that_of_the_saved_notebooks():
 
 def test_the_timetable_has_the_minutes_of_the_lessons():
     page = (ROOT / "docs" / "teaching.md").read_text("utf-8")
-    rows = re.findall(r"^\| \[(\d+)\]\S+ \| ([\d +]+) \| (\d+) \|", page, re.M)
+    rows = re.findall(r"^\| \[(\d+)\. [^|]+ \| ([\d +]+) \| (\d+) \|", page, re.M)
     assert len(rows) == len(lessons.notebooks())
     minutes = {}
     for number, classes, exercises in rows:

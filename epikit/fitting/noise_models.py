@@ -232,9 +232,10 @@ class Chance(Counts):
         times = self.forward.times(self.rows - 1, rates)
         nodes = np.zeros((1, 1)) if is_constant(network, rates) else nodes_of(times[:-1], times[1:])
         columns, size = self._measurement.reads.shape
-        states = np.zeros((3, self.rows, size, count))
+        expected, filtered, unsure = np.zeros((3, self.rows, size, count))
         means, variances = np.zeros((2, self.rows, columns, count))
-        output = FilterOutput(*states, means, variances, np.zeros((size, size, count)))
+        covariance = np.zeros((size, size, count))
+        output = FilterOutput(expected, filtered, unsure, means, variances, covariance)
         run_filter(
             start,
             times,
