@@ -50,7 +50,9 @@ def faults_of_wording(deck):
         if title in titles:
             faults.append(f"{title}: the title of an earlier slide")
         titles.add(title)
-        for part in slide.select("math, .epikit-frames, .epikit-note, pre"):
+        for picture in slide.select(".epikit-frames"):
+            picture.decompose()
+        for part in slide.select("math, .epikit-note, pre"):
             part.replace_with(" x ")
         words = re.findall(r"\S*\w\S*", slide.select_one(".body").get_text(" "))
         if len(words) > MOST_WORDS:
