@@ -5,7 +5,7 @@ import math
 import re
 import tomllib
 import unicodedata
-from collections.abc import Callable, Mapping, MappingView
+from collections.abc import Callable, KeysView, Mapping, ValuesView
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -21,7 +21,8 @@ from epikit.resources import NOTEBOOKS
 
 CHECKS = NOTEBOOKS / "checks.toml"  # the right answers, which a cell would show at a click
 _COLOURS = {"right": GREEN, "not right": ORANGE}
-_SEVERAL = (list, tuple, set, frozenset, range, MappingView, np.ndarray, pd.Series, pd.Index)
+_UNORDERED = (set, frozenset)
+_SEVERAL = (list, tuple, range, KeysView, ValuesView, np.ndarray, pd.Series, pd.Index, *_UNORDERED)
 _SEPARATOR = re.compile(r"[,;&\n]|\band\b")
 _NUMBER = re.compile(r"([-+]?\d*\.?\d+(?:e[-+]?\d+)?) *(%?)")
 _YEAR_FIRST = re.compile(r"\d{4}-\d\d?-\d\d?")
@@ -154,7 +155,7 @@ def _fault(answer: Any, right: Any, within: float) -> str:
         return _rule_for(right)(given[0], right, within)
     if len(given) != len(wanted):
         raise _OtherForm(f"A list of {len(wanted)} is wanted, and this holds {len(given):,}.")
-    if isinstance(answer, set | frozenset):
+    if isinstance(answer, _UNORDERED):
         raise _OtherForm("The order matters, so write a list, in square brackets.")
     for place, (one, other) in enumerate(zip(given, wanted, strict=True), start=1):
         if fault := _fault(one, other, within):
