@@ -30,7 +30,8 @@ def number(
     limits = {"above": above, "at least": at_least, "below": below, "at most": at_most}
     wanted = " and ".join(f"{word} {x:,g}" for word, x in limits.items() if math.isfinite(x))
     shown = value if isinstance(value, Real) else repr(value)
-    raise DataError(f"{name} must be a number{', ' if wanted else ''}{wanted}; got {shown}.")
+    cure = " Write it without commas." if isinstance(value, tuple) else ""
+    raise DataError(f"{name} must be a number{', ' if wanted else ''}{wanted}; got {shown}.{cure}")
 
 
 def whole_number(name: str, value: object, *, at_least: int = 1, at_most: float = math.inf) -> int:

@@ -67,8 +67,9 @@ _AHEAD_BY_CHANCE = (
 _MEASURES = "{'masks': {'beta': 0.7}}"
 _OF_SCENARIOS = (
     "Each is what the model says of the {} days after {}, and no prediction. Assumed: {}. Cases "
-    "are those that would be reported, without the reports' daily scatter. Medians and 95% "
-    "intervals are from shared draws. They leave out error in the model's form, and in what a "
+    "are those that would be reported, without the reports' daily scatter, and the peak is each "
+    "run's own highest day. Medians and 95% intervals "
+    "are from shared draws. They leave out error in the model's form, and in what a "
     "measure is assumed to do. "
 )
 

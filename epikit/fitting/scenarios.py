@@ -166,7 +166,7 @@ class Scenarios(pd.DataFrame):
         table._bands, table._history, table.note = bands, history, note  # noqa: SLF001
         return table
 
-    def plot(self, ax: Axes | None = None, *, title: str = "Scenarios, and no predictions") -> Axes:
+    def plot(self, ax: Axes | None = None, *, title: str = "Scenarios, not predictions") -> Axes:
         """Draw each scenario's new cases: the median of each day, and its 95% interval.
 
         Parameters

@@ -134,7 +134,10 @@ def _check_parameters(network: FlowNetwork, rates: Rates, t: NDArray) -> None:
     rates = completed(network, rates)
     for name in network.parameters:
         if name not in rates:
-            raise DataError(f"The model needs a value for {name!r}. Give one with the others.")
+            raise DataError(
+                f"The model needs a value for {name!r}. Add it to the rates or, in a fit, to "
+                "guess or fixed."
+            )
         if callable(rates[name]):
             check_function(name, rates[name], t[0])
         else:

@@ -12,20 +12,21 @@ from epikit.plotting.html_tables import box
 
 _forgotten: set[str] = set()  # the variables that `new_analysis` has deleted
 _results: set[str] = set()  # those that the present analysis has made from its data
+_settings: set[str] = set()  # those in capitals with which it read them
 _footnotes: list[Any] = []  # an empty output under each of its cells, which can be filled later
 
 _BEGINS = re.compile(r"^[^#\n]*\bnew_analysis\(", re.MULTILINE)
-_EARLIER = "This output is from before the data were last read. Run all cells."
+_EARLIER = "This output is from before the settings or the data last changed. Run all cells."
 _FADE = "<style>.jp-OutputArea:has(.epikit-earlier) {opacity: 0.45}</style>"
 
 
 def new_analysis(title: str) -> None:
     """Begin an analysis: give its figures a title, and forget the results of the last one.
 
-    Call it in the cell that reads the data. When that cell runs again, its variables
-    and all that later cells made from them are deleted, and those cells' outputs are marked as
-    old. So if a second file cannot be read, nothing of the first is drawn or saved in its name.
-    Settings, whose names are in capitals, are kept.
+    Call it in the cell that reads the data. When that cell runs again, or the one that gives it
+    its settings, its variables and all that later cells made from them are deleted, and those
+    cells' outputs are marked as old. So nothing of one file is drawn or saved in another's name.
+    To keep a result, give it a name in capitals, as the settings have.
 
     Parameters
     ----------
@@ -46,7 +47,7 @@ def new_analysis(title: str) -> None:
 
 def why_missing(name: str | None) -> str:
     """Explain a NameError that comes from a forgotten result or a failed step, and no other."""
-    sentence = f"{name!r} has not been made since the data were last read. Run all cells."
+    sentence = f"{name!r} has not been made since the settings or the data changed. Run all cells."
     return sentence if name in _forgotten | _results else ""
 
 
@@ -57,9 +58,14 @@ def is_live(shell: Any) -> bool:
 
 
 def _forget(cell: Any) -> None:
-    """Before a cell begins an analysis, delete the results of the last and mark its outputs."""
+    """Before new settings or new data, delete the results of the last, and mark their outputs."""
     shell = get_ipython()
-    if shell is None or not _BEGINS.search(cell.raw_cell):
+    if shell is None:
+        return
+    made, used = _names(shell.transform_cell(cell.raw_cell))
+    if _settings and _settings <= made - used:  # if it fails halfway, no old setting is left
+        _results.update(_settings)
+    elif not _BEGINS.search(cell.raw_cell):
         return
     for name in _results:
         shell.user_ns.pop(name, None)
@@ -77,7 +83,10 @@ def _follow(execution: Any) -> None:
     if shell is None or execution is None or execution.error_before_exec:
         return
     made, used = _names(shell.transform_cell(execution.info.raw_cell))
-    if _BEGINS.search(execution.info.raw_cell) or used & _results:
+    if begins := _BEGINS.search(execution.info.raw_cell):
+        _settings.clear()
+        _settings.update(name for name in used - made if name.isupper())
+    if begins or used & _results:
         _results.update(name for name in made if not name.isupper())
         if is_live(shell) and execution.success:
             _footnotes.append(display({"text/plain": ""}, raw=True, display_id=True))
@@ -87,8 +96,12 @@ def _follow(execution: Any) -> None:
 
 def _names(code: str) -> tuple[set[str], set[str]]:
     """Return the variables that a cell assigns, and the names that it reads."""
-    made, used = set(), set()
-    for statement in ast.parse(code).body:
+    made, used = set[str](), set[str]()
+    try:
+        statements = ast.parse(code).body
+    except SyntaxError:  # then nothing of the cell runs
+        return made, used
+    for statement in statements:
         names = [node for node in ast.walk(statement) if isinstance(node, ast.Name)]
         used |= {name.id for name in names if isinstance(name.ctx, ast.Load)}
         if isinstance(statement, ast.FunctionDef | ast.ClassDef):

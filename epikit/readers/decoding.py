@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from epikit.arguments import listed, one_of
+from epikit.arguments import did_you_mean, listed, one_of
 from epikit.errors import DataError
 from epikit.readers.reading_log import Log
 from epikit.readers.spelling import VOCABULARY
@@ -91,6 +91,11 @@ def _load(source: Any) -> tuple[str, bytes]:
         data = source.encode() if isinstance(source, str) else bytes(memoryview(source))
         if data.startswith(b"\x1f\x8b"):
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        path = Path(source).expanduser()
+        hint = did_you_mean(path.name, (other.name for other in path.parent.glob("*")))
+        cure = hint or " Put it in the notebook's own folder, or give its whole path."
+        raise DataError(f"{str(source)!r} cannot be opened: there is no such file.{cure}") from None
     except (OSError, TypeError, ValueError, EOFError, zlib.error) as error:
         cure = "Give the path of a file on this computer, an open file, bytes or a DataFrame."
         raise DataError(f"The source cannot be opened ({str(error)[:200]}). {cure}") from error

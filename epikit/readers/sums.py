@@ -141,7 +141,7 @@ def _settle_roles(file: CaseFile, parts: ByName) -> dict[str, str]:
         is_open = is_total or kind in ("bare", "infected")
         meanings = _meanings(own, total, kind) if is_open else {}
         if len(meanings) == 1:
-            role, why = new, "it keeps falling, which a running total cannot"
+            role, why = new, "it falls too often to be a running total"
         elif (is_presumed and total in meanings and not _wavers(own)) or (is_open and is_none):
             why = why if is_total else "as in a case table, beside the total or active cases"
         elif meanings:

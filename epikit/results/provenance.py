@@ -57,7 +57,8 @@ def in_words(value: Any) -> str:
         is_data = len(value) > _MOST_LISTED
         return f"{len(value):,} values" if is_data else f"[{', '.join(map(in_words, value))}]"
     if hasattr(value, "dist"):  # a prior, from scipy.stats
-        return f"{value.dist.name} {in_words(value.args)} {in_words(value.kwds)}"
+        low, median, high = value.ppf([0.025, 0.5, 0.975])
+        return f"{value.dist.name}, median {median:.4g}, 95% from {low:.4g} to {high:.4g}"
     if callable(value) and hasattr(value, "__name__"):
         return f"the function {value.__name__}"
     if hasattr(value, "read"):  # an open file

@@ -99,7 +99,8 @@ class Result(Viewed):
     def __getattr__(self, name: str) -> Any:
         """Work out a lazy part, and keep it. Python comes here only for what is not there yet."""
         if name not in vars(self).get("_lazy", ()):
-            raise AttributeError(f"This result has no {name!r}.", name=name, obj=self)
+            sentence = f"This result has no {name!r}. Its estimates are in .params."
+            raise AttributeError(sentence, name=name, obj=self)
         setattr(self, name, self._lazy[name]())
         return getattr(self, name)
 

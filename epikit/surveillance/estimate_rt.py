@@ -391,8 +391,9 @@ def _meaning(model: Renewal, first_provisional: pd.Timestamp) -> str:
     last = "are taken as complete" if is_complete else "are as uncertain as their nowcast"
     return (
         f"The last day, with 95% credible intervals. {timing} Negative doubling days are "
-        f"halving days. The last reports {last}. The intervals leave out any "
-        "generation time or delay but those given, and changes in the share that is reported."
+        "halving days, and infections are those a day that are reported in the end. The last "
+        f"reports {last}. The intervals leave out any generation time or delay but those given, "
+        "and changes in the share that is reported."
     )
 
 

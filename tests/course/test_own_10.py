@@ -34,4 +34,4 @@ def test_a_file_with_gaps_and_imported_cases(run_own_analysis, tmp_path):
     options = {"columns": {"Reisende": "new_imported"}}
     run = run_own_analysis(10, SOURCE=tmp_path / "Fälle.csv", OPTIONS=options)
     assert abs(run.fit.rt["estimate"].iloc[30] - 0.5) < 0.03
-    assert abs(run.weeks[0.5].iloc[0] / 1400 - 1) < 0.05
+    assert abs(run.weeks["median"].iloc[0] / 1400 - 1) < 0.05

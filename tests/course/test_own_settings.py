@@ -7,6 +7,7 @@ import pytest
 import epikit as ek
 from epikit.course import lessons
 from epikit.course.cells import folded, tagged
+from epikit.plotting.analysis import _names
 
 TEMPLATES = lessons.templates(lessons.notebooks())
 
@@ -17,6 +18,9 @@ def test_a_template_is_short_plain_calls_in_view(path):
     _, settings, reading, *steps = [cell.source for cell in cells if cell.cell_type == "code"]
     assert not any(map(folded, cells)) and "PLACE, DISEASE = " in settings
     assert reading.startswith('ek.new_analysis(f"{PLACE}, {DISEASE}")')
+    made, used = _names(settings)
+    needed = _names(reading)[1] - _names(reading)[0]
+    assert set(filter(str.isupper, needed)) <= made - used  # so new settings forget old results
     for step in reading, *steps:
         assert len(step.splitlines()) <= 20 and not re.search(r"attempt|try:|pd\.read_", step)
 

@@ -11,10 +11,10 @@ import epikit as ek
 from epikit.course import lessons
 from epikit.plotting.marks import marks
 
-READ = 'place = "Here"\nek.new_analysis(place)\ncases = ek.read_cases(SOURCE)'
+READ = 'place = "Here"\nek.new_analysis(place)\ncases = ek.read_cases(SOURCE, **OPTIONS)'
 CELLS = [
     "import epikit as ek\nek.setup_notebook()",
-    'SOURCE = b"date,new_cases\\n2021-03-01,5\\n2021-03-02,7"\nmine = [1, 2]',
+    'SOURCE = b"date,new_cases\\n2021-03-01,5\\n2021-03-02,7"\nmine, OPTIONS = [1, 2], {}',
     READ,
     "import math\ndef total():\n    mine = cases['new_cases']\n    return mine.sum()",
     "double, DAYS = 2 * total(), 7",
@@ -47,6 +47,18 @@ def test_an_error_is_a_sentence_that_stops_the_run_and_leaves_no_earlier_result(
     assert forgotten.traceback[0].startswith("'double' has not been made since")
     assert all("Traceback" in "".join(error.traceback) for error in (misspelt, whole))
     assert cells[-1].outputs == []
+
+
+@pytest.mark.slow
+def test_new_settings_leave_neither_old_results_nor_old_settings():
+    steps = [*CELLS[:3], "KEPT = cases", "OPTIONS = {}\nSOURCE = other.csv", READ, "cases"]
+    cells = [new_code_cell(step, metadata={"tags": ["raises-exception"]}) for step in steps]
+    cells.append(new_code_cell("print(KEPT['new_cases'].sum())"))
+    lessons.execute(new_notebook(cells=cells))
+    source, cases, kept = (cell.outputs[0] for cell in cells[-3:])
+    assert source.traceback[0].startswith("'SOURCE' has not been made since")
+    assert cases.traceback[0].startswith("'cases' has not been made since")
+    assert kept.text.strip() == "12.0"
 
 
 def test_every_figure_is_titled_in_plain_text_unless_it_has_a_title(monkeypatch):
