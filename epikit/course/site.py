@@ -88,6 +88,10 @@ def _sources(
     sources["conf.py"] = (_HERE / "sphinx_settings.py").read_bytes()
 
     moved = {"README.md": "index.md", "LICENSE": "licence.md"}
+    library = resources.CORE.parent  # only the core has pages, so a link to the rest becomes text
+    moved |= {
+        f"epikit/{file.relative_to(library).as_posix()}": "" for file in library.rglob("*.py")
+    }
     moved["epikit/core"] = "core/index.md"
     moved |= {f"epikit/core/{file.name}": f"core/{file.stem}.md" for file in _core_files()}
     moved |= {folder: f"{folder}/index.md" for folder in _FOLDERS}
