@@ -4,6 +4,7 @@ python scripts/refresh_notebooks.py [NUMBER ...]
 """
 
 import posixpath
+import re
 import sys
 from base64 import b64decode
 from pathlib import Path
@@ -41,6 +42,7 @@ def reproduction_page() -> str:
             if tagged(cell, "paper-map"):
                 rows = [line for line in cell.source.splitlines() if line.startswith("|")]
                 table = "\n".join(rows).replace("](#", f"]({path.name}#")
+                table = re.sub(r"</?span[^>]*>", "", table)
                 tables += ["### Where each figure and table is", relink(table, files)]
         if tables:
             parts += [f"## [{title(lesson)}]({files[path.name]})", *tables]
