@@ -164,7 +164,7 @@ def _rows() -> Iterator[list[str]]:
 
 
 def main() -> None:
-    """Print the table of docs/fitting.md."""
+    """Print the shares of fits that warn, which docs/fitting.md sums up."""
     print_table(["share of fits that warn", "chance", "squares"], _rows())
 
 

@@ -63,7 +63,7 @@ def fit_model(
         default kept between 0 and 20, or 3,650 as a divisor or inside a function); a compartment,
         whose people on day 0 come out of the first one; ``"reporting"``, the share of cases that
         is reported; or the share of one column, such as ``"reporting_deaths"``. Shares are 1
-        unless named.
+        unless named, and that of cases is also that of the active and the recovered.
         A day inside ``after()`` is searched for over the whole table, or between its bounds.
     fixed : mapping, optional
         Values or functions of the day for the other parameters, and shares that are known.

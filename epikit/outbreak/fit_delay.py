@@ -160,7 +160,7 @@ def fit_delay(
     ----------
     first_dates, second_dates : sequence of dates
         Two columns of a line list, such as onset and death. Text is written "YYYY-MM-DD". Records
-        that lack either are left out and counted.
+        that lack either are left out and counted. A time of day or a time zone is ignored.
     today : date, optional
         The last day whose second events are in the data; later ones are left out. The fit then
         allows for the long delays that have not ended yet. Leave it out only if all have ended.

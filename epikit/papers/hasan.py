@@ -223,7 +223,8 @@ def ekf_rt(
 
     Three filters run, at the infectious period and 1.96 standard deviations to either side. Their
     mean is the estimate and their range the band, as in the paper. The method assumes mass
-    testing, so that confirmed cases follow infections.
+    testing, with at most 5% of tests positive, so that confirmed cases follow infections. Slowly
+    reported recoveries pull Rt down.
 
     Parameters
     ----------

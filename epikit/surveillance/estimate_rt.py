@@ -82,7 +82,7 @@ def estimate_rt(
 
     Infections follow the renewal equation. Reports are those infections after a delay, by weekday,
     with negative-binomial noise. How fast Rt moves, and how noisy the reports are, comes from the
-    data. docs/rt.md has the method and its measured accuracy.
+    data. docs/rt.md has its measured accuracy.
 
     Parameters
     ----------
@@ -98,7 +98,8 @@ def estimate_rt(
         For counts by another date, such as a nowcast's, it runs to that date.
     imported : Series, optional
         How many of the cases were infected elsewhere, dated as they are in `cases`, which
-        includes them. For regions, a DataFrame of dates by regions.
+        includes them. They are taken as infected one mean delay before their report. For regions,
+        a DataFrame of dates by regions.
     k : float
         Superspreading: the dispersion of the number that one case infects, as from
         `fit_offspring`. The smaller it is, the less a few cases say about Rt. The default is a

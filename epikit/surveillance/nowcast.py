@@ -60,7 +60,8 @@ def nowcast(triangle: pd.DataFrame, *, delay: Delay | None = None, seed: int | N
         corrections and missed reports need no repair. With `delay`, a case table by date of event
         that ends today.
     delay : Delay, optional
-        Days from the event to its report, for when there is no triangle to learn them from.
+        Days from the event to its report, for when there is no triangle to learn them from. The
+        intervals are then assumed, and not measured.
     seed : int, optional
         For the random draws behind the intervals.
 

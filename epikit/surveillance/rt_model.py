@@ -1,5 +1,9 @@
 """The model behind `estimate_rt`, and its fit by Gauss-Newton steps.
 
+    a report          ~ negative binomial about Σ weekday × delay × infections
+    infections        ~ gamma about Rt × Σ generation × (earlier infections + imported cases)
+    a step of log Rt  ~ normal about 0, or about 0.95 of the step before
+
 The unknowns are two a day: x = log infections, and log Rt. They alternate in one vector, so
 that every equation holds only unknowns that lie close together. The model is four groups of
 equations, each made linear around the current guess. Between steps, the variances and the weekday
