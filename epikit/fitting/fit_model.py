@@ -202,11 +202,17 @@ def _by_likelihood(
     noise_model = (Chance if has_process_noise else Counts)(
         forward, observed, len(targets.table), removals
     )
+
+    def leaves_the_table(fit: LikelihoodFit) -> bool:
+        model = LikeliestModel(targets.table, forward, fit, observed)
+        return has_process_noise and model.leaves_the_table()
+
     fit = LikelihoodFit(noise_model, unknowns.parameters, seed)
-    rough = LikeliestModel(targets.table, forward, fit, observed)
-    if isinstance(noise_model, Chance) and rough.leaves_the_table():
+    if not leaves_the_table(fit):
+        fit.find_intervals()  # which may come upon another peak
+    if isinstance(noise_model, Chance) and leaves_the_table(fit):
         fit = LikelihoodFit(replace(noise_model, are_exact=True), unknowns.parameters, seed)
-    fit.find_intervals()
+        fit.find_intervals()
     return LikeliestModel(targets.table, forward, fit, observed)
 
 

@@ -22,6 +22,7 @@ from epikit.results.observed import Observed
 from epikit.results.result import BAND
 
 _KNOWN = 0.005  # the share within which a number counts as known
+_NOISIEST = 0.45**2  # reports that seem further off than this are more probably misfitted
 _FAR_OFF, _SLIGHT = 4.0, 0.05  # in standard deviations, and as a share of the peak
 
 
@@ -165,7 +166,7 @@ class LikeliestModel(FittedModel):
         variance, is_reported = np.zeros(len(self.cases)), np.ones(len(self.cases), dtype=bool)
         for reports in (own for own in self.observed if own.opens is not None):
             noise = self.fit.noise_model.noise(self.fit.best, reports.column)
-            variance[reports.rows] += noise * reports.counts**2
+            variance[reports.rows] += np.minimum(noise, _NOISIEST) * reports.counts**2
             is_reported &= np.isin(np.arange(len(self.cases)), [0, *reports.rows])
         active = self.cases["active"].where(is_reported)
         gap = active - self.lead_in["active"][:, 0]

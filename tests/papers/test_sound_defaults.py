@@ -159,3 +159,12 @@ def test_sird_finds_a_disease_that_is_ten_times_slower_than_its_usual_start():
     cases = ek.SIRD.simulate_cases({"S": 10**9, "I": 10**5}, rates, 900, chance=True)
     result = ek.fit_sird(cases, population=10**9 + 10**5)
     assert result.params[["beta", "gamma"]].tolist() == pytest.approx([0.03, 0.0099], rel=0.01)
+
+
+@pytest.mark.download("jhu-2020-05-09")
+@pytest.mark.parametrize("country", ["Ecuador", "France", "Tajikistan"])
+def test_erratic_reports_do_not_let_the_fit_leave_the_table(country):
+    cases = ek.datasets.jhu(country)
+    crude = cases[["recovered", "deaths"]].iloc[-1].sum() / cases["active"].sum()
+    result = ek.fit_sird(cases, population=ek.datasets.population(country))
+    assert crude / 2 < result.params["removal_rate"] < 2 * crude

@@ -51,7 +51,9 @@ def countries_for(name, vintage, everything):
     present = ek.datasets.countries(vintage)
     hard = [country for country in HARD if country in present]
     if name in ONE_WAVE and vintage == "2021-05-30":  # several waves, which take seconds each
-        return hard[:3]
+        return hard[:2]
+    if name in ONE_WAVE:  # a second each
+        return hard[: 7 if everything else 3]
     if not everything:
         return hard[:4]
     share = present if name in QUICK else present[NAMES.index(name) :: 32]
