@@ -25,7 +25,7 @@ def test_the_target_on_held_out_countries_and_months():
     methods, parts = {"ours": ek.forecast_cases}, []
     for name, (cases, origins) in split(tuning=False).items():
         parts.append(
-            ek.backtest(cases, methods, origins=origins[::6], progress=False).assign(region=name)
+            ek.backtest(cases, methods, origins=origins[::3], progress=False).assign(region=name)
         )
     ours = ek.league_table(pd.concat(parts)).loc["ours"]
     assert ours["log_wis"] <= 0.80
