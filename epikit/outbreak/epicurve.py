@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
 from matplotlib.dates import date2num
 from numpy.typing import NDArray
 
@@ -17,8 +16,7 @@ from epikit.cases.table import prepare, require_columns
 from epikit.errors import DataError
 from epikit.models.delays import Delay, check_delay
 from epikit.plotting import style
-from epikit.plotting.marks import BARS
-from epikit.plotting.plots import finish, panels
+from epikit.plotting.plots import add_bars, finish, panels
 
 _DAY = pd.Timedelta(days=1)
 _COLOURS = style.PALETTE[:-1]  # grey is kept for "unknown"
@@ -146,13 +144,8 @@ def _stack(ax: Axes, counts: pd.DataFrame, days: NDArray, labelled: bool) -> Non
     look: dict[str, Any] = {"edgecolor": "white", "linewidth": 0.5 * (len(counts) < 120)}
     for name, top in tops.items():
         bottom = top - counts[name]
-        corners = np.transpose([[left, left, right, right], [bottom, top, top, bottom]])
+        sides = np.array([left, right, bottom, top])[:, top != bottom]
         color = style.GREY if name == "unknown" else next(colours)
         label = style.plain(" ".join(name.split())[:40]) if labelled else None
-        # One collection is drawn many times faster than the patch for each bar of `ax.bar`.
-        bars = PolyCollection(corners[top != bottom], facecolor=color, label=label, **look)
-        bars.set(gid=BARS, joinstyle="miter")
-        bars.sticky_edges.y.append(0)
-        ax.add_collection(bars)
-    ax.autoscale_view()
+        add_bars(ax, *sides, facecolor=color, label=label, joinstyle="miter", **look)
     ax.set_ylim(top=1.05 * max(counts.sum(axis=1).max(), 1))

@@ -268,10 +268,7 @@ def _add_heading(figure: Figure) -> None:
 
 
 def _bars(ax: Axes, counts: pd.Series, label: object, look: dict[str, Any]) -> None:
-    """Draw a bar on each date, as wide as the usual time between reports.
-
-    They are one collection, since ``ax.bar`` takes a second for each thousand bars.
-    """
+    """Draw a bar on each date, as wide as the usual time between reports."""
     if isinstance(counts.index, pd.DatetimeIndex):
         ax.xaxis_date()
         x = date2num(counts.index.to_numpy())
@@ -279,11 +276,18 @@ def _bars(ax: Axes, counts: pd.Series, label: object, look: dict[str, Any]) -> N
         x = counts.index.to_numpy(dtype=float)
     is_crowded = ax.bbox.width < 5 * len(x)  # gaps would be finer than a pixel
     width = (np.median(np.diff(x)) if len(x) > 1 else 1) * (1 if is_crowded else 0.8)
-    across = x[:, None] + width * np.array([-0.5, -0.5, 0.5, 0.5])
-    up = counts.to_numpy(dtype=float)[:, None] * np.array([0, 1, 1, 0])
+    top = counts.to_numpy(dtype=float)
     label = None if label is None else style.plain(label)
     look = {"color": style.BLUE, "linewidth": 0, "antialiased": not is_crowded, **look}
-    bars = PolyCollection(list(np.dstack([across, up])), label=label, gid=BARS, **look)
+    add_bars(ax, x - width / 2, x + width / 2, np.zeros_like(top), top, label=label, **look)
+
+
+def add_bars(
+    ax: Axes, left: np.ndarray, right: np.ndarray, bottom: np.ndarray, top: np.ndarray, **look: Any
+) -> None:
+    """Draw bars as one collection, since ``ax.bar`` takes a second for each thousand."""
+    corners = np.transpose([[left, left, right, right], [bottom, top, top, bottom]])
+    bars = PolyCollection(list(corners), gid=BARS, **look)
     bars.sticky_edges.y.append(0)
     ax.add_collection(bars)
     ax.autoscale_view()
