@@ -81,6 +81,11 @@ def with_blanks_joined(column: pd.Series) -> NDArray:
     return np.interp(np.arange(len(values)), reported, values[reported])
 
 
+def days_of_illness(table: pd.DataFrame) -> float:
+    """Return the days that all cases together spent ill, from the first report to the last."""
+    return with_blanks_joined(table["active"])[:-1].sum()
+
+
 def fit_sir(
     table: pd.DataFrame,
     population: float,

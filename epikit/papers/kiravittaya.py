@@ -25,6 +25,7 @@ from epikit.fitting.targets import EXPLAINED
 from epikit.fitting.wave import (
     REMOVED,
     by_squares,
+    days_of_illness,
     fit_sir,
     reported_days,
     wave_result,
@@ -344,7 +345,7 @@ def _broken_assumptions(table: pd.DataFrame, fit: Fit, anchored: bool) -> list[s
 def _slow_recoveries(table: pd.DataFrame) -> list[str]:
     """Warn of a table from which recoveries seem to be missing."""
     removed = table["confirmed"] - table["active"]
-    days_ill = with_blanks_joined(table["active"])[:-1].sum() / (removed.iloc[-1] - removed.iloc[0])
+    days_ill = days_of_illness(table) / (removed.iloc[-1] - removed.iloc[0])
     if days_ill <= _LONGEST_ILLNESS or len(table) < _DAYS_TO_SEE_RECOVERIES:
         return []
     return [

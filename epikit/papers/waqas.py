@@ -25,7 +25,7 @@ from epikit.fitting.least_squares import (
     least_squares,
     moved,
 )
-from epikit.fitting.wave import by_squares, fit_sir, reported_days, wave_result, with_blanks_joined
+from epikit.fitting.wave import by_squares, days_of_illness, fit_sir, reported_days, wave_result
 from epikit.results.diagnostics import Curves, Diagnosis, diagnose, last_days
 from epikit.results.forecast import Forecast
 from epikit.results.observed import Observed, Reports
@@ -303,17 +303,13 @@ def _milestones(day_0: pd.Timestamp, course: Mapping[str, NDArray]) -> pd.Series
 def _removal_rate(cases: pd.DataFrame) -> float:
     """Return the table's removals over its days of illness."""
     removed = cases["confirmed"] - cases["active"]
-    return max(removed.iloc[-1] - removed.iloc[0], 0) / _days_of_illness(cases)
-
-
-def _days_of_illness(cases: pd.DataFrame) -> float:
-    return with_blanks_joined(cases["active"])[:-1].sum()
+    return max(removed.iloc[-1] - removed.iloc[0], 0) / days_of_illness(cases)
 
 
 def _gamma_against_the_reports(cases: pd.DataFrame, gamma: float) -> list[str]:
     """Warn if γ is far from the table's own removal rate, since β is measured on its cases."""
     reported = _removal_rate(cases)
-    if gamma * _days_of_illness(cases) > _FEW_CASES and not gamma / 3 <= reported <= 3 * gamma:
+    if gamma * days_of_illness(cases) > _FEW_CASES and not gamma / 3 <= reported <= 3 * gamma:
         return [
             f"gamma is {gamma:.3g} a day, but the table removes {reported:.2g} of its active "
             f"cases a day. Since beta is measured on those cases, beta / gamma is too "
